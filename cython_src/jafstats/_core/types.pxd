@@ -1,0 +1,34 @@
+# The plain types that every part of the core shares.
+
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
+
+ctypedef uint8_t code_t  # a covariate's bin
+ctypedef int32_t row_t
+ctypedef uint16_t arm_t
+
+cdef enum:
+    N_CODES = 256
+    MISSING_CODE = 255
+    NONE = -1
+
+
+cdef struct Node:
+    int32_t left  # counted from the tree's root; the right child follows it; 0 in a leaf
+    int32_t level_set  # which of the forest's level sets goes left; NONE in an ordered split
+    uint16_t covariate
+    code_t threshold
+    # Added to a code before it meets the threshold. 1 wraps the missing code round to 0,
+    # which sends it left without a branch.
+    uint8_t missing_left
+
+
+cdef struct CodeSet:
+    uint64_t words[4]
+
+
+cdef inline bint contains(const CodeSet* codes, code_t code) noexcept nogil:
+    return (codes.words[code >> 6] >> (code & 63)) & 1
+
+
+cdef inline void insert(CodeSet* codes, code_t code) noexcept nogil:
+    codes.words[code >> 6] |= (<uint64_t>1) << (code & 63)

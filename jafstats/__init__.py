@@ -1,0 +1,29 @@
+"""Learn from a randomized trial which of many treatment arms to give to whom."""
+
+import importlib as _importlib
+import typing as _typing_module
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `import jafstats` is instant and `theory` needs no compiled core.
+_HOMES = {
+    "JointAssignmentForest": "jafstats._forests.joint",
+    "PooledAssignmentForest": "jafstats._forests.pooled",
+    "TrialWarning": "jafstats._messages",
+    "load": "jafstats._storage.archive",
+}
+_SUBMODULES = ("datasets", "r_bridge", "theory")
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _typing_module.Any:
+    if name in _SUBMODULES:
+        return _importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(_importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, *_SUBMODULES, "__version__"]

@@ -1,0 +1,1 @@
+"""The edge: users' tables become one validated trial and a matrix of binned covariates."""

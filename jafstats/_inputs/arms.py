@@ -1,0 +1,104 @@
+"""Turn the arms' labels into positions, and find labels among the arms."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jafstats._inputs.tables import read_column
+from jafstats._messages import quote, refuse_rows, warn
+from jafstats._typing import Flags, Ints, Labels
+
+MAX_ARMS = 4096
+
+
+def read_labels(values: Any, name: str) -> tuple[Labels, Ints]:
+    """The labels that occur, in declared or else sorted order, and each row's position in them."""
+    column = read_column(values, name)
+    position, found = pd.factorize(column)
+    labels = list(found.tolist())
+    blank = [k for k, label in enumerate(labels) if isinstance(label, str) and not label.strip()]
+    refuse_rows(
+        np.isin(position, [-1, *blank]), f"{name} is missing", "Fill in or remove these rows."
+    )
+    declared = _declared_order(column)
+    key = sort_key if declared is None else {label: k for k, label in enumerate(declared)}.get
+    order = sorted(range(len(labels)), key=lambda k: key(labels[k]) or 0)
+    return label_array([labels[k] for k in order]), np.argsort(order).astype(np.int32)[position]
+
+
+def read_arms(treatment: Any, kept: Flags) -> tuple[Labels, Ints]:
+    """The arms that the kept rows received, and each kept row's position in them."""
+    labels, position = read_labels(treatment, "treatment")
+    received = np.bincount(position[kept], minlength=len(labels)) > 0
+    arms, arm = labels[received], (np.cumsum(received, dtype=np.int32) - 1)[position[kept]]
+    if len(arms) < 2:
+        raise ValueError(f"treatment has only one arm, {quote(arms)}. At least two are needed.")
+    if len(arms) > max(len(arm) / 2, 4):
+        raise ValueError(
+            f"treatment has {len(arms):,} distinct values in {len(arm):,} rows, so it looks "
+            "continuous. Group its values into arms, for example with pandas.cut."
+        )
+    if len(arms) > MAX_ARMS:
+        raise ValueError(f"treatment has {len(arms):,} arms; the limit is {MAX_ARMS:,}.")
+    _warn_of_look_alikes(arms)
+    return arms, arm
+
+
+def label_array(labels: list[Any]) -> Labels:
+    """Labels as an array, numeric only where that changes none of them."""
+    labels = [label.item() if isinstance(label, np.generic) else label for label in labels]
+    if {type(label) for label in labels} in ({int}, {float}, {bool}):
+        array = np.array(labels)
+        if array.tolist() == labels:
+            return array
+    return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def locate(labels: Iterable[Any], among: Iterable[Any]) -> Ints:
+    """The position of each label, or -1.
+
+    Text matches a label that prints as that text, because polars, Arrow and R can only name
+    columns and list entries by text.
+    """
+    exact = {label: k for k, label in enumerate(among)}
+    printed = {_printed(label): k for label, k in exact.items()}
+    found = [exact.get(label, printed.get(_printed(label), -1)) for label in labels]
+    return np.array(found, dtype=np.intp)
+
+
+def find_arm(label: Any, arms: Labels, name: str) -> int:
+    if not pd.api.types.is_hashable(label) or (position := locate([label], arms.tolist())[0]) < 0:
+        raise ValueError(f"{name}={label!r} is none of the arms: {quote(arms)}.")
+    return int(position)
+
+
+def sort_key(label: Any) -> tuple[str, Any]:
+    """Numbers first and as numbers; labels of any other type among their own kind."""
+    return ("" if isinstance(label, Real) else type(label).__name__, label)
+
+
+def _printed(label: Any) -> str:
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def _declared_order(column: pd.Series) -> list[Any] | None:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return list(column.cat.categories)
+    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
+        return list(column.array.__arrow_array__().to_pandas().cat.categories)
+    return None
+
+
+def _warn_of_look_alikes(arms: Labels) -> None:
+    spellings = defaultdict(list)
+    for label in arms.tolist():
+        spellings[" ".join(_printed(label).casefold().split())].append(label)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            warn(
+                f"The arms {quote(alike)} look alike, but are kept apart. Merge any typos."
+            )

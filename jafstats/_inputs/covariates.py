@@ -1,0 +1,182 @@
+"""Learn how each covariate maps to at most 255 bins, and apply that to any table."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jafstats._core.binning import MISSING, bin_values
+from jafstats._inputs.arms import sort_key
+from jafstats._inputs.tables import NUMBER_TYPES, Table, as_floats, value_type
+from jafstats._messages import describe_rows, quote, refuse_rows, warn
+from jafstats._typing import Codes, Flags, Floats, Ints
+
+MAX_LEVELS = MISSING
+MAX_COVARIATES = 65_535
+
+KINDS = ("number", "boolean", "date", "duration", "ordered", "category")
+_KIND_OF_VALUES = (
+    dict.fromkeys(NUMBER_TYPES, "number")
+    | {"boolean": "boolean"}
+    | dict.fromkeys(["date", "datetime", "datetime64"], "date")
+    | dict.fromkeys(["timedelta", "timedelta64"], "duration")
+)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One column's bins: its `levels` if it has any, or else the ranges between its `edges`.
+
+    A value equal to an edge falls in the lower bin. Dates and durations count seconds, dates from
+    1970 in UTC.
+    """
+
+    name: Any
+    kind: str
+    edges: Floats
+    levels: tuple[Any, ...] = ()
+
+    @classmethod
+    def learn(cls, name: Any, column: pd.Series, rows: Ints) -> Self:
+        kind = kind_of(column)
+        if kind not in ("ordered", "category"):
+            return cls(name, kind, bin_edges(_as_numbers(column, name)[rows]))
+        levels = [_level(value) for value in _factorize(column.iloc[rows], name)[1]]
+        if kind == "ordered":
+            levels.sort(key=[_level(value) for value in column.cat.categories].index)
+        else:
+            levels.sort(key=sort_key)
+        return cls(name, kind, np.empty(0), tuple(dict.fromkeys(levels)))
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in ("ordered", "category")
+
+    def encode(self, column: pd.Series, rows: Ints | slice) -> Codes:
+        if self.has_levels:
+            return self._encode_levels(column.iloc[rows])
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.astype(object)
+        kinds = {self.kind, kind_of(column)}
+        if len(kinds) > 1 and kinds != {"number", "boolean"}:
+            if len(self.edges) == 0 or column.isna().all():
+                return np.where(column.isna(), MISSING, 0).astype(np.uint8)[rows]
+            raise TypeError(
+                f"Column {self.name!r} held {self.kind}s in the trial, but now holds values such "
+                f"as {quote(column.dropna().iloc[:3])}. Convert it."
+            )
+        return bin_values(_as_numbers(column, self.name)[rows], self.edges)
+
+    def _encode_levels(self, column: pd.Series) -> Codes:
+        position, values = _factorize(column, self.name)
+        code_of = {level: code for code, level in enumerate(self.levels)}
+        codes = np.array([*(code_of.get(_level(v), MISSING) for v in values), MISSING], np.uint8)
+        if len(new := np.flatnonzero(codes[:-1] == MISSING)):
+            warn(
+                f"Column {self.name!r} has levels that the trial lacked, "
+                f"{quote(values[k] for k in new)}, in {describe_rows(np.isin(position, new))}. "
+                "They are treated as missing."
+            )
+        return codes[position]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """The bins of every covariate of a trial."""
+
+    covariates: tuple[Covariate, ...]
+    named: bool  # whether the trial's table had column names
+
+    @classmethod
+    def learn(cls, table: Table, rows: Ints) -> Self:
+        if not 0 < len(table.columns) <= MAX_COVARIATES:
+            raise ValueError(
+                f"X has {len(table.columns):,} columns; the limits are 1 and {MAX_COVARIATES:,}."
+            )
+        covariates = [Covariate.learn(name, column, rows) for name, column in table.columns.items()]
+        for covariate in covariates:
+            if len(covariate.levels) > MAX_LEVELS:
+                raise ValueError(
+                    f"Column {covariate.name!r} has {len(covariate.levels):,} levels, such as "
+                    f"{quote(covariate.levels[:3])}; the limit is {MAX_LEVELS}. Drop it if it is "
+                    "an ID, convert it if it holds numbers or dates, or merge its rare levels."
+                )
+        return cls(tuple(covariates), table.named)
+
+    @property
+    def is_categorical(self) -> Flags:
+        return np.array([covariate.kind == "category" for covariate in self.covariates])
+
+    def encode(self, table: Table, rows: Ints | slice = slice(None)) -> Codes:
+        n_rows = table.n_rows if isinstance(rows, slice) else len(rows)
+        codes = np.empty((len(self.covariates), n_rows), dtype=np.uint8)
+        for j, column in enumerate(self._match(table)):
+            codes[j] = self.covariates[j].encode(column, rows)
+        return codes
+
+    def _match(self, table: Table) -> list[pd.Series]:
+        names = [covariate.name for covariate in self.covariates]
+        if self.named and table.named:
+            if lacking := [name for name in names if name not in table.columns]:
+                raise ValueError(f"X lacks the columns {quote(lacking)}, which the trial had.")
+            return [table.columns[name] for name in names]
+        if len(table.columns) != len(names):
+            raise ValueError(
+                f"X has {len(table.columns)} columns, but the trial had {len(names)}: "
+                f"{quote(names)}."
+            )
+        if self.named:
+            warn(f"X has no column names, so its columns are taken to be {quote(names)}, in order.")
+        return list(table.columns.values())
+
+
+def kind_of(column: pd.Series) -> str:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return "ordered" if column.dtype.ordered else "category"
+    return _KIND_OF_VALUES.get(value_type(column), "category")
+
+
+def bin_edges(values: Floats) -> Floats:
+    """Edges midway between neighbouring values: all of them if they fit, or else at quantiles."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) <= MAX_LEVELS:
+        below = np.arange(len(distinct) - 1)
+    else:
+        # A frequent value can fill only one bin, so it must not use up the quantiles of many.
+        descending = np.sort(counts)[::-1]
+        rest = counts.sum() - np.concatenate([[0], np.cumsum(descending[: MAX_LEVELS - 1])])
+        bin_size = (rest / np.arange(MAX_LEVELS, 0, -1)).min()
+        reached = np.cumsum(np.minimum(counts, bin_size))
+        below = np.searchsorted(reached, bin_size * (np.arange(1, MAX_LEVELS) - 1e-9))
+        below = np.unique(np.minimum(below, len(distinct) - 2))
+    lower, upper = distinct[below], distinct[below + 1]
+    middle = lower / 2 + upper / 2
+    return np.where(middle < upper, middle, lower)
+
+
+def _as_numbers(column: pd.Series, name: Any) -> Floats:
+    kind = kind_of(column)
+    if kind == "date":
+        column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
+    if kind in ("date", "duration"):
+        column = pd.to_timedelta(column).dt.total_seconds()
+    numbers = as_floats(column)
+    refuse_rows(np.isinf(numbers), f"Column {name!r} is infinite", "Use NaN for missing values.")
+    return numbers
+
+
+def _factorize(column: pd.Series, name: Any) -> tuple[Ints, list[Any]]:
+    if value_type(column) == "complex":
+        raise TypeError(f"Column {name!r} holds complex numbers. Split it into real columns.")
+    try:
+        position, values = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(f"Column {name!r} must hold one plain value a row ({error}).") from None
+    return position, values.tolist()
+
+
+def _level(value: Any) -> Any:
+    """A level as a plain value, which a saved model can hold."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float) else str(value)

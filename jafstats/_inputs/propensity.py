@@ -1,0 +1,128 @@
+"""Reduce the three forms of `propensity` to one: the probability of the arm that a row received."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jafstats._inputs.arms import locate
+from jafstats._inputs.tables import check_length, read_numbers, read_table
+from jafstats._messages import quote, refuse_rows, warn
+from jafstats._typing import Flags, Floats, Ints, Labels
+
+# Lets 0.333 stand for a third.
+_SUM_TOLERANCE = 0.005
+# An arm that should have had this many rows has none in about one trial of a thousand.
+_ROWS_OF_AN_UNSEEN_ARM = 7
+_CONTRADICTION_IN_STANDARD_ERRORS = 5
+_RANGE_REMEDY = "Give probabilities between 0 and 1, not percentages; every arm must be possible."
+
+
+def read_propensity(propensity: Any, arms: Labels, arm: Ints, kept: Flags) -> Floats:
+    """One probability for each kept row; `arm` holds the kept rows only."""
+    if isinstance(propensity, Mapping):
+        return _by_arm(propensity, arms)[arm]
+    if np.isscalar(propensity):
+        raise TypeError(
+            f"propensity is the single value {propensity!r}. Give a mapping from each arm to its "
+            "probability, one probability a row, or a row-by-arm table."
+        )
+    shape = np.shape(propensity) if not hasattr(propensity, "shape") else propensity.shape
+    if len(shape) == 2 and shape[1] > 1:
+        return _from_table(propensity, arms, kept)[arm, np.arange(len(arm))]
+    return _by_row(propensity, arms, arm, kept)
+
+
+def warn_if_contradicted(propensity: Floats, arms: Labels, arm: Ints) -> None:
+    """Within every arm, inverse propensities must add up to about the number of units."""
+    n, n_arms = len(arm), len(arms)
+    count = np.bincount(arm, minlength=n_arms)
+    implied_n = np.bincount(arm, 1 / propensity, n_arms)
+    # The larger of two estimates, since the first is too small for an arm with few rows.
+    variance = np.maximum(
+        np.bincount(arm, (1 - propensity) / propensity**2, n_arms),
+        n * (implied_n / np.maximum(count, 1) - 1),
+    )
+    off = (count > 0) & ((implied_n - n) ** 2 > _CONTRADICTION_IN_STANDARD_ERRORS**2 * variance)
+    if off.any():
+        k = int(off.argmax())
+        warn(
+            f"propensity disagrees with the observed shares of the arms {quote(arms[off])}: "
+            f"the first got {count[k] / n:.1%} of the units, where {count[k] / implied_n[k]:.1%} "
+            "is expected. Check that the probabilities belong to these labels and rows."
+        )
+
+
+def _by_arm(propensity: Mapping[Any, Any], arms: Labels) -> Floats:
+    values = read_numbers(list(propensity.values()), "propensity")
+    position = _columns_of_arms(list(propensity), arms)
+    invalid = (values < 0) | (values > 1)
+    invalid[position] |= values[position] == 0
+    if invalid.any():
+        k = int(invalid.argmax())
+        raise ValueError(
+            f"propensity of arm {list(propensity)[k]!r} is {values[k]:g}. {_RANGE_REMEDY}"
+        )
+    if abs(values.sum() - 1) > _SUM_TOLERANCE:
+        raise _wrong_sum(values.sum())
+    return values[position]
+
+
+def _by_row(propensity: Any, arms: Labels, arm: Ints, kept: Flags) -> Floats:
+    values = read_numbers(propensity, "propensity")
+    if len(values) == len(arms) != len(kept):
+        form = "propensity.to_dict()" if isinstance(propensity, pd.Series) else "{arm: p, ...}"
+        raise ValueError(
+            f"propensity has {len(values)} values, but y has {len(kept):,} rows. "
+            f"To give one probability an arm, pass a mapping by label: {form}."
+        )
+    check_length(len(values), "propensity", len(kept))
+    refuse_rows(kept & ((values <= 0) | (values >= 1)), "propensity is out of range", _RANGE_REMEDY)
+    values = values[kept]
+    by_arm = np.empty(len(arms))
+    by_arm[arm] = values
+    if np.array_equal(by_arm[arm], values):
+        lacking = 1 - by_arm.sum()
+        if not -_SUM_TOLERANCE <= lacking <= max(_SUM_TOLERANCE, _ROWS_OF_AN_UNSEEN_ARM / len(arm)):
+            raise _wrong_sum(by_arm.sum())
+    return values
+
+
+def _from_table(propensity: Any, arms: Labels, kept: Flags) -> Floats:
+    table = read_table(propensity, "propensity")
+    check_length(table.n_rows, "propensity", len(kept))
+    values = np.array([read_numbers(column, "propensity") for column in table.columns.values()])
+    if table.named:
+        position = _columns_of_arms(list(table.columns), arms)
+    elif len(values) == len(arms):
+        position = np.arange(len(arms))
+    else:
+        raise ValueError(
+            f"propensity has {len(values)} columns, but there are {len(arms)} arms. "
+            "Pass a table whose columns are the arms' labels."
+        )
+    invalid = ((values < 0) | (values > 1)).any(axis=0) | (values == 0)[position].any(axis=0)
+    refuse_rows(kept & invalid, "propensity is out of range", _RANGE_REMEDY)
+    refuse_rows(
+        kept & (abs(values.sum(axis=0) - 1) > _SUM_TOLERANCE),
+        "propensity does not sum to 1 over the arms",
+        "Give every arm's probability.",
+    )
+    return values[np.ix_(position, kept)]
+
+
+def _columns_of_arms(labels: list[Any], arms: Labels) -> Ints:
+    position = locate(arms.tolist(), labels)
+    if (position < 0).any():
+        raise ValueError(
+            f"propensity lacks the arms {quote(arms[position < 0])}; it has {quote(labels)}."
+        )
+    return position
+
+
+def _wrong_sum(total: float) -> ValueError:
+    return ValueError(
+        f"propensity sums to {total:.4g} over the arms, not to 1. "
+        "If you left arms out of the data, divide by that sum."
+    )

@@ -1,0 +1,77 @@
+"""Look for covariates and arms that are probably not what the user meant."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from jafstats._inputs.covariates import Covariate, Encoder
+from jafstats._inputs.tables import Table, as_floats
+from jafstats._inputs.trial import Trial
+from jafstats._messages import quote, warn
+from jafstats._typing import Codes, Ints
+
+_TINY_ARM = 5
+_BEYOND_CHANCE = np.log(1e-6)
+_FEWEST_ROWS_TO_TELL_AN_ID = 20
+_NUMBER_AS_TEXT = re.compile(r"\s*[-+−(]?[$€£]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%$€£)]?\s*")
+_DATE_AS_TEXT = re.compile(r"\s*\d{1,4}[-/]\d{1,2}[-/]\d{1,4}([ T]\d.*)?\s*")
+_NAME_OF_AN_ID = re.compile(r"(^|[\W_])(id|Id|ID)$|[a-z](Id|ID)$|^Unnamed: \d+$")
+
+
+def screen(table: Table, encoder: Encoder, codes: Codes, trial: Trial) -> None:
+    units = trial.first_rows
+    for covariate, column_codes in zip(encoder.covariates, codes, strict=True):
+        column = table.columns[covariate.name]
+        if _follows_from_arm(column_codes, trial.arm, units):
+            raise ValueError(
+                f"Column {covariate.name!r} is a function of the arm, so it cannot have been "
+                "measured before treatment. Remove it from X."
+            )
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            _warn_of_text(covariate)
+        if _is_id(covariate, column, trial.rows):
+            warn(f"Column {covariate.name!r} looks like an ID: no two rows agree. Remove it if so.")
+    tiny = np.bincount(trial.arm) < _TINY_ARM
+    if tiny.any():
+        warn(
+            f"The arms {quote(trial.arms[tiny])} have fewer than {_TINY_ARM} rows each, "
+            "so their estimates say little."
+        )
+
+
+def _follows_from_arm(codes: Codes, arm: Ints, units: Ints) -> bool:
+    head = slice(10_000)  # nearly every covariate is cleared by its first rows
+    code_of_arm = np.zeros(arm.max() + 1, dtype=np.uint8)
+    for rows in (head, slice(None)):
+        code_of_arm[arm[rows]] = codes[rows]
+        if not np.array_equal(code_of_arm[arm[rows]], codes[rows]):
+            return False
+    shares = np.unique(codes[units], return_counts=True)[1] / len(units)
+    sizes = np.unique(arm[units], return_counts=True)[1]
+    # The chance that independent draws would be constant within every arm.
+    return bool(logsumexp(np.outer(sizes, np.log(shares)), axis=1).sum() < _BEYOND_CHANCE)
+
+
+def _warn_of_text(covariate: Covariate) -> None:
+    for pattern, what in ((_NUMBER_AS_TEXT, "numbers"), (_DATE_AS_TEXT, "dates")):
+        alike = [level for level in covariate.levels if pattern.fullmatch(str(level))]
+        if len(alike) > 0.7 * len(covariate.levels):
+            warn(
+                f"Column {covariate.name!r} holds {what} as text, such as {quote(alike[:3])}, and "
+                f"is treated as unordered categories. Convert it to {what}, or to a categorical "
+                "type if that is meant."
+            )
+
+
+def _is_id(covariate: Covariate, column: pd.Series, rows: Ints) -> bool:
+    if len(rows) < _FEWEST_ROWS_TO_TELL_AN_ID:
+        return False
+    if covariate.has_levels:
+        return len(covariate.levels) == len(rows)
+    if covariate.kind != "number" or (as_floats(column.iloc[rows[:100]]) % 1).any():
+        return False
+    values = as_floats(column)[rows]
+    suspicious = np.ptp(values) < 2 * len(rows) or _NAME_OF_AN_ID.search(str(covariate.name))
+    return bool(suspicious) and len(np.unique(values)) == len(rows)

@@ -1,0 +1,165 @@
+"""Read columns and tables of any library as pandas objects, leaving the originals untouched."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+from jafstats._messages import quote, refuse_rows
+from jafstats._typing import Floats
+
+NUMBER_TYPES = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by name. A bare array's columns are not `named`, and are called x0, x1, ..."""
+
+    columns: dict[Any, pd.Series]
+    n_rows: int
+    named: bool
+
+
+def read_table(values: Any, name: str) -> Table:
+    if isinstance(values, Mapping):
+        columns = {key: read_column(values[key], f"{name}[{key!r}]") for key in values}
+        check_aligned({f"{name}[{key!r}]": values[key] for key in values})
+        if len({len(column) for column in columns.values()}) > 1:
+            raise ValueError(f"The columns of {name} differ in length.")
+        return Table(columns, max(map(len, columns.values()), default=0), named=True)
+    if isinstance(values, np.ndarray) and values.dtype.names:
+        values = pd.DataFrame(values)
+    if isinstance(values, pd.DataFrame):
+        _refuse_duplicates(list(values.columns), name)
+        return Table(dict(values.items()), len(values), named=True)
+    if hasattr(values, "column_names"):  # Arrow allows duplicates, which narwhals cannot read
+        _refuse_duplicates(values.column_names, name)
+    frame = nw.from_native(values, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError(f"{name} is a lazy table. Collect it first.")
+    if isinstance(frame, nw.DataFrame):
+        columns = {column.name: _from_narwhals(column) for column in frame.iter_columns()}
+        return Table(columns, len(frame), named=True)
+    return _read_array(values, name)
+
+
+def read_column(values: Any, name: str) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray | range):
+        return pd.Series(values)
+    if values is None or isinstance(values, Mapping | set) or np.isscalar(values):
+        raise TypeError(f"{name} must hold one value a row, but is {values!r:.60}.")
+    if type(values).__module__.startswith("pyarrow") and hasattr(values, "buffers"):
+        import pyarrow
+
+        values = pyarrow.chunked_array([values])
+    series = nw.from_native(values, allow_series=True, pass_through=True)
+    if isinstance(series, nw.Series):
+        return _from_narwhals(series)
+    if not isinstance(series, nw.DataFrame) and (array := _as_array(values)).ndim == 1:
+        return pd.Series(array, copy=False).infer_objects()
+    columns = list(read_table(values, name).columns.values())
+    if len(columns) != 1:
+        raise ValueError(f"{name} must be one column, but has {len(columns)}.")
+    return columns[0]
+
+
+def read_numbers(values: Any, name: str) -> Floats:
+    """One finite number a row."""
+    column = plain(read_column(values, name))
+    if value_type(column) not in NUMBER_TYPES:
+        texts = column.dropna().unique()
+        odd = texts[pd.isna(pd.to_numeric(texts.astype(str), errors="coerce"))]
+        raise TypeError(
+            f"{name} must be numeric, but holds values such as "
+            f"{quote((odd if len(odd) else texts)[:3])}. Convert them to numbers."
+        )
+    numbers = as_floats(column)
+    refuse_rows(np.isnan(numbers), f"{name} is missing", "Fill in or remove these rows.")
+    refuse_rows(np.isinf(numbers), f"{name} is infinite", "Correct or remove these rows.")
+    return numbers
+
+
+def plain(column: pd.Series) -> pd.Series:
+    """The values of a categorical column, or else the column itself."""
+    return column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
+
+
+def value_type(column: pd.Series) -> str:
+    """What the values are, whatever holds them, in the words of pandas' `infer_dtype`."""
+    if column.dtype == object:
+        column = column.dropna()
+    return str(pd.api.types.infer_dtype(column, skipna=True))
+
+
+def as_floats(column: pd.Series) -> Floats:
+    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+        return np.ascontiguousarray(column.to_numpy(), dtype=np.float64)
+    numbers = np.full(len(column), np.nan)
+    present = column.notna().to_numpy()
+    numbers[present] = column[present].to_numpy(dtype=np.float64)
+    return numbers
+
+
+def check_aligned(arguments: Mapping[str, Any]) -> None:
+    """Refuse pandas arguments whose indexes differ, since rows are matched by position."""
+    indexes = [
+        (name, values.index)
+        for name, values in arguments.items()
+        if isinstance(values, pd.Series | pd.DataFrame)
+    ]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        check_length(len(index), name, len(first), first_name)
+        if not index.equals(first):
+            refuse_rows(
+                np.array([repr(a) != repr(b) for a, b in zip(index, first, strict=True)]),
+                f"The index of {name} differs from that of {first_name}",
+                "Align them, or pass .to_numpy() to match rows by position.",
+            )
+
+
+def check_length(length: int, name: str, expected: int, other: str = "y") -> None:
+    if length != expected:
+        raise ValueError(f"{name} has {length:,} rows, but {other} has {expected:,}.")
+
+
+def _as_array(values: Any) -> np.ndarray:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
+    # A list goes through objects, or NumPy would turn [1, "a"] into text.
+    return np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+
+
+def _read_array(values: Any, name: str) -> Table:
+    if hasattr(values, "toarray"):
+        raise TypeError(f"{name} is a sparse matrix. Pass {name}.toarray().")
+    array = _as_array(values)
+    if array.ndim != 2:
+        raise ValueError(
+            f"{name} must be a table of rows and columns, but has shape {array.shape}. "
+            "Use reshape(-1, 1) for one column, or reshape(1, -1) for one row."
+        )
+    columns = {f"x{j}": pd.Series(column, copy=False) for j, column in enumerate(array.T)}
+    return Table(columns, len(array), named=False)
+
+
+def _from_narwhals(series: nw.Series[Any]) -> pd.Series:
+    native = series.to_native()
+    if hasattr(native, "combine_chunks"):
+        return native.to_pandas()
+    if isinstance(series.dtype, nw.Enum):
+        return pd.Series(pd.Categorical(series.to_list(), categories=series.dtype.categories))
+    if series.dtype.is_numeric():
+        return pd.Series(series.to_numpy())
+    return pd.Series(series.to_list(), dtype=object).infer_objects()
+
+
+def _refuse_duplicates(names: list[Any], name: str) -> None:
+    if repeated := [key for key, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{name} has more than one column named {quote(repeated)}. Rename them.")

@@ -1,0 +1,41 @@
+"""How the package tells users about their data."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jafstats._typing import Flags
+
+
+class TrialWarning(UserWarning):
+    """The data can be analysed, but something in them deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `TrialWarning` that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("jafstats."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TrialWarning, stacklevel=level)
+
+
+def describe_rows(flagged: Flags) -> str:
+    count, first = int(flagged.sum()), int(flagged.argmax())
+    if count == 1:
+        return f"1 row (at position {first})"
+    return f"{count:,} rows (the first at position {first})"
+
+
+def refuse_rows(flagged: Flags, problem: str, remedy: str) -> None:
+    if flagged.any():
+        raise ValueError(f"{problem} in {describe_rows(flagged)}. {remedy}")
+
+
+def quote(values: Iterable[Any], at_most: int = 6) -> str:
+    """List labels as the user would type them."""
+    texts = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
+    more = f" and {len(texts) - at_most} more" if len(texts) > at_most else ""
+    return ", ".join(texts[:at_most]) + more

@@ -1,0 +1,92 @@
+"""Run work on threads or through joblib, with a progress bar and a prompt stop on Ctrl-C."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+import joblib
+import numpy as np
+from tqdm import tqdm
+
+from jafstats._inputs.options import whole
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_A_BAR = 1.5
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """scikit-learn's convention: -1 is every core, -2 all but one, and None is one."""
+    n_jobs = 1 if n_jobs is None else whole(n_jobs, "n_jobs", -1024, 1024)
+    if n_jobs == 0:
+        raise ValueError("n_jobs must not be 0. Use -1 for every core.")
+    if n_jobs > 0:
+        return n_jobs
+    # Workers of joblib and Dask announce their share of the machine in this variable.
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    cores = min(joblib.cpu_count(), int(allowed)) if allowed.isdigit() else joblib.cpu_count()
+    return max(cores + 1 + n_jobs, 1)
+
+
+def progress_bar(total: int, description: str, show: bool) -> tqdm:
+    """A bar that appears once the work proves long, in a terminal or notebook only."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(
+        total=total,
+        desc=description,
+        delay=_SECONDS_BEFORE_A_BAR,
+        leave=False,
+        disable=not (show and watched),
+    )
+
+
+class Threads:
+    """A pool for calls into the core. It lives for one fit, so that a fork inherits no threads.
+
+    The calling thread only waits, which lets Ctrl-C through. The core then sees `stop`.
+    """
+
+    def __init__(self, n_jobs: int | None, progress: bool = False) -> None:
+        self.count = count_threads(n_jobs)
+        self.stop = np.zeros(1, dtype=np.uint8)
+        self._pool = ThreadPoolExecutor(self.count)
+        self._bar = progress_bar(0, "Fitting", progress)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop[0] = 1
+        self._pool.shutdown(cancel_futures=True)
+        self._bar.close()
+
+    def map(
+        self, task: Callable[[Item], Result], items: Sequence[Item], stage: str = "Fitting"
+    ) -> list[Result]:
+        """The results in the order of `items`, however the threads share them."""
+        self._bar.set_description_str(stage, refresh=False)
+        self._bar.total += len(items)
+        results = []
+        for result in self._pool.map(task, items):
+            results.append(result)
+            self._bar.update()
+        return results
+
+
+def inner_jobs(n_jobs: int | None) -> int | None:
+    """The threads that one task of `spread` may use: one, if the tasks run side by side."""
+    return n_jobs if joblib.effective_n_jobs(None) == 1 else 1
+
+
+def spread(
+    task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], stage: str, progress: bool
+) -> Iterator[Result]:
+    """Yield `task(*each)` in order: one by one, or as `joblib.parallel_config` directs."""
+    calls = [joblib.delayed(task)(*each) for each in arguments]
+    with progress_bar(len(calls), stage, progress) as bar:
+        for result in joblib.Parallel(return_as="generator")(calls):
+            bar.update()
+            yield result
