@@ -9,8 +9,9 @@ from setuptools import Extension, setup
 
 CORE = Path("cython_src/jafstats/_core")
 CHECKED = os.environ.get("JAFSTATS_BOUNDS_CHECKS") == "1"
+BUILD = "build/checked" if CHECKED else "build/cython"
 # No fused multiply-add, so that every instruction set gives the same bits.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fopenmp-simd"]
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 
 extensions = [
     Extension(
@@ -22,12 +23,15 @@ extensions = [
     )
     for source in sorted(CORE.glob("*.pyx"))
 ]
+# Cython's memoryview support, compiled once and not in every module.
+SUPPORT = "jafstats._core._support"
 
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SUPPORT, sources=[f"{BUILD}/_support.c"])],
+        shared_utility_qualified_name=SUPPORT,
         include_path=["cython_src"],
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir=BUILD,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,

@@ -32,3 +32,25 @@ cdef inline bint contains(const CodeSet* codes, code_t code) noexcept nogil:
 
 cdef inline void insert(CodeSet* codes, code_t code) noexcept nogil:
     codes.words[code >> 6] |= (<uint64_t>1) << (code & 63)
+
+
+# A leaf's estimate for an arm is `common`, plus that arm's entry if it has one.
+cdef struct Leaf:
+    double common
+    int32_t first_entry
+    int32_t n_entries
+
+
+# The rows [start, end) of a row list that reach a node.
+cdef struct Span:
+    int32_t node
+    row_t start
+    row_t end
+    int32_t parent  # the parent's place in the same list of spans
+    int32_t depth
+
+
+# Weighted sums over some rows.
+cdef struct Sums:
+    double count
+    double total
