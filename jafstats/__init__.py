@@ -11,6 +11,7 @@ _HOMES = {
     "PooledAssignmentForest": "jafstats._forests.pooled",
     "TrialWarning": "jafstats._messages",
     "load": "jafstats._storage.archive",
+    "tune": "jafstats._forests.tuning",
 }
 _SUBMODULES = ("datasets", "r_bridge", "theory")
 

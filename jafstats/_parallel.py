@@ -2,12 +2,14 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 import joblib
 import numpy as np
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from jafstats._inputs.options import whole
@@ -74,6 +76,32 @@ class Threads:
             results.append(result)
             self._bar.update()
         return results
+
+
+class _SerialLinearAlgebra:
+    """Holds BLAS to one thread while any fit runs, since its sums depend on its thread count."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_users = 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_users == 0:
+                self._controller = self._controller or ThreadpoolController()
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._n_users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_users -= 1
+            if self._n_users == 0:
+                self._limit.restore_original_limits()
+
+
+serial_linear_algebra = _SerialLinearAlgebra()
 
 
 def inner_jobs(n_jobs: int | None) -> int | None:

@@ -99,6 +99,4 @@ def _warn_of_look_alikes(arms: Labels) -> None:
         spellings[" ".join(_printed(label).casefold().split())].append(label)
     for alike in spellings.values():
         if len(alike) > 1:
-            warn(
-                f"The arms {quote(alike)} look alike, but are kept apart. Merge any typos."
-            )
+            warn(f"The arms {quote(alike)} look alike, but are kept apart. Merge any typos.")

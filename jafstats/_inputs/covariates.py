@@ -8,7 +8,7 @@ import pandas as pd
 
 from jafstats._core.binning import MISSING, bin_values
 from jafstats._inputs.arms import sort_key
-from jafstats._inputs.tables import NUMBER_TYPES, Table, as_floats, value_type
+from jafstats._inputs.tables import NUMBER_TYPES, Table, as_floats, plain, value_type
 from jafstats._messages import describe_rows, quote, refuse_rows, warn
 from jafstats._typing import Codes, Flags, Floats, Ints
 
@@ -41,7 +41,7 @@ class Covariate:
     def learn(cls, name: Any, column: pd.Series, rows: Ints) -> Self:
         kind = kind_of(column)
         if kind not in ("ordered", "category"):
-            return cls(name, kind, bin_edges(_as_numbers(column, name)[rows]))
+            return cls(name, kind, bin_edges(as_numbers(column, name)[rows]))
         levels = [_level(value) for value in _factorize(column.iloc[rows], name)[1]]
         if kind == "ordered":
             levels.sort(key=[_level(value) for value in column.cat.categories].index)
@@ -53,12 +53,19 @@ class Covariate:
     def has_levels(self) -> bool:
         return self.kind in ("ordered", "category")
 
+    def is_consistent(self) -> bool:
+        return (
+            self.kind in KINDS
+            and self.edges.dtype == np.float64
+            and self.edges.shape == (len(self.edges),)
+            and len(self.edges) < MAX_LEVELS >= len(self.levels)
+            and bool((self.edges[1:] > self.edges[:-1]).all())
+        )
+
     def encode(self, column: pd.Series, rows: Ints | slice) -> Codes:
         if self.has_levels:
             return self._encode_levels(column.iloc[rows])
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.astype(object)
-        kinds = {self.kind, kind_of(column)}
+        kinds = {self.kind, kind_of(plain(column))}
         if len(kinds) > 1 and kinds != {"number", "boolean"}:
             if len(self.edges) == 0 or column.isna().all():
                 return np.where(column.isna(), MISSING, 0).astype(np.uint8)[rows]
@@ -66,7 +73,7 @@ class Covariate:
                 f"Column {self.name!r} held {self.kind}s in the trial, but now holds values such "
                 f"as {quote(column.dropna().iloc[:3])}. Convert it."
             )
-        return bin_values(_as_numbers(column, self.name)[rows], self.edges)
+        return bin_values(as_numbers(column, self.name)[rows], self.edges)
 
     def _encode_levels(self, column: pd.Series) -> Codes:
         position, values = _factorize(column, self.name)
@@ -111,11 +118,15 @@ class Encoder:
     def encode(self, table: Table, rows: Ints | slice = slice(None)) -> Codes:
         n_rows = table.n_rows if isinstance(rows, slice) else len(rows)
         codes = np.empty((len(self.covariates), n_rows), dtype=np.uint8)
-        for j, column in enumerate(self._match(table)):
+        columns = self.match(table)
+        if self.named and not table.named:
+            names = quote(covariate.name for covariate in self.covariates)
+            warn(f"X has no column names, so its columns are taken to be {names}, in that order.")
+        for j, column in enumerate(columns):
             codes[j] = self.covariates[j].encode(column, rows)
         return codes
 
-    def _match(self, table: Table) -> list[pd.Series]:
+    def match(self, table: Table) -> list[pd.Series]:
         names = [covariate.name for covariate in self.covariates]
         if self.named and table.named:
             if lacking := [name for name in names if name not in table.columns]:
@@ -126,8 +137,6 @@ class Encoder:
                 f"X has {len(table.columns)} columns, but the trial had {len(names)}: "
                 f"{quote(names)}."
             )
-        if self.named:
-            warn(f"X has no column names, so its columns are taken to be {quote(names)}, in order.")
         return list(table.columns.values())
 
 
@@ -155,7 +164,8 @@ def bin_edges(values: Floats) -> Floats:
     return np.where(middle < upper, middle, lower)
 
 
-def _as_numbers(column: pd.Series, name: Any) -> Floats:
+def as_numbers(column: pd.Series, name: Any) -> Floats:
+    column = plain(column)
     kind = kind_of(column)
     if kind == "date":
         column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")

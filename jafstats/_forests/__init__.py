@@ -1,0 +1,1 @@
+"""The forests: from an encoded trial to a model of every arm's outcome."""

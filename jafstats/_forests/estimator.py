@@ -1,0 +1,166 @@
+"""The scikit-learn interface that both forests share."""
+
+from abc import ABC, abstractmethod
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from jafstats._evaluation.scores import doubly_robust_scores
+from jafstats._forests.model import Model
+from jafstats._inputs import options
+from jafstats._inputs.arms import find_arm, locate
+from jafstats._inputs.tables import check_length, read_table
+from jafstats._inputs.training import Training, read_training
+from jafstats._inputs.trial import Trial, read_trial
+from jafstats._parallel import Threads, count_threads, serial_linear_algebra
+from jafstats._storage import archive
+from jafstats._typing import Codes, Floats, Labels, Seed
+
+_DESIGN = dict.fromkeys(["treatment", "propensity", "sample_weight"], True)
+
+
+class AssignmentForest(BaseEstimator, ABC):
+    # Requested in advance, so that searches need no set_fit_request or set_score_request.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = _DESIGN | {"groups": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = _DESIGN
+
+    control: Any
+    maximize: bool
+    n_jobs: int | None
+    random_state: Seed
+    progress: bool
+    _model: Model
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any,
+        propensity: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Learn from a randomized trial.
+
+        Parameters
+        ----------
+        X : table (n_rows, n_covariates)
+            Covariates measured before treatment. Missing values, text and dates are fine.
+        y : column of numbers
+        treatment : column of labels
+            The arm that each row received.
+        propensity : mapping, column or table, optional
+            The design's probabilities: by arm, of the arm that each row received, or by row and
+            arm. None means the observed shares.
+        sample_weight : column of numbers, optional
+            How much each row's outcome matters (v).
+        groups : column of labels, optional
+            Units that were randomised together. Folds and honest halves never divide them.
+        """
+        self._check_options()
+        training = read_training(X, y, treatment, propensity, sample_weight, groups)
+        with serial_linear_algebra, Threads(self.n_jobs, self.progress) as threads:
+            # One assignment, so that an interrupted fit leaves an earlier one whole.
+            self._model = self._learn(training, threads)
+        return self
+
+    def predict(self, X: Any) -> Labels:
+        """The label of each row's best arm; among tied arms, the first in `arms_`."""
+        return self.arms_[self._fitted.choose(self._encode(X), self.n_jobs)]
+
+    def predict_outcomes(self, X: Any) -> Floats:
+        """The expected outcome under each arm: an array (n_rows, n_arms) in the units of y."""
+        model, table = self._fitted, read_table(X, "X")
+        return model.outcomes(model.encoder.encode(table), table, self.n_jobs)
+
+    def predict_effects(self, X: Any) -> Floats:
+        """`predict_outcomes` less its column for the control, which is thus 0."""
+        model = self._fitted
+        if model.control is None:
+            raise ValueError(
+                "Effects are measured against a control, and none was named. "
+                "Fit with control=<its label>, or use predict_outcomes."
+            )
+        effects = model.score(self._encode(X), self.n_jobs)
+        effects -= effects[:, [model.control]]
+        effects *= model.scale.spread
+        return effects + 0.0  # turns -0.0 into 0.0
+
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any = None,
+        propensity: Any = None,
+        sample_weight: Any = None,
+    ) -> float:
+        """The doubly robust value of the forest's assignments on rows that it has not seen.
+
+        Higher is better, as scikit-learn's searches expect: with `maximize=False` it is negated.
+        """
+        if treatment is None:
+            raise TypeError(
+                "score needs treatment. To have a scikit-learn search pass it on, first call "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        trial = read_trial(y, treatment, propensity, sample_weight, X=X)
+        outcomes = self.predict_outcomes(X)
+        check_length(len(outcomes), "X", trial.n_input_rows)
+        sign = -1 if self._fitted.scale.spread < 0 else 1
+        outcomes, rows = outcomes[trial.rows], np.arange(trial.n_rows)
+        chosen = (sign * outcomes).argmax(axis=1)
+        # An arm that the forest never saw has position -1, and so never matches.
+        received = locate(trial.arms.tolist(), self.arms_.tolist())[trial.arm]
+        if (received < 0).all():
+            raise ValueError("treatment holds none of the arms that the forest was fitted on.")
+        scores = doubly_robust_scores(
+            trial, chosen == received, outcomes[rows, chosen], outcomes[rows, received]
+        )
+        return sign * float(np.average(scores, weights=trial.weight))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted forest to a file that `jafstats.load` of any later release opens."""
+        self._fitted.check()
+        archive.save(self, path)
+
+    @property
+    def arms_(self) -> Labels:
+        """The arms' labels, in the order of every column of estimates."""
+        return self._fitted.arms.copy()
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._fitted.encoder.covariates)
+
+    @property
+    def feature_names_in_(self) -> Labels:
+        if not self._fitted.encoder.named:
+            raise AttributeError("The forest was fitted on a table without column names.")
+        names = (covariate.name for covariate in self._fitted.encoder.covariates)
+        return np.fromiter(names, dtype=object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    @property
+    def _fitted(self) -> Model:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._model
+
+    def _encode(self, X: Any) -> Codes:
+        return self._fitted.encoder.encode(read_table(X, "X"))
+
+    def _find_control(self, trial: Trial) -> int | None:
+        return None if self.control is None else find_arm(self.control, trial.arms, "control")
+
+    def _check_options(self) -> None:
+        options.flag(self.maximize, "maximize")
+        options.flag(self.progress, "progress")
+        count_threads(self.n_jobs)
+
+    @abstractmethod
+    def _learn(self, training: Training, threads: Threads) -> Model: ...

@@ -1,0 +1,168 @@
+"""The regularized and clustered joint assignment forest."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from jafstats._forests.clustering import cluster_means
+from jafstats._forests.estimator import AssignmentForest
+from jafstats._forests.joint_fit import JointFit, JointScores
+from jafstats._forests.joint_settings import JointSettings
+from jafstats._forests.model import TIE, Model
+from jafstats._inputs.options import generator
+from jafstats._inputs.training import Training
+from jafstats._messages import warn
+from jafstats._parallel import Threads
+from jafstats._typing import Floats, Seed
+
+
+class JointAssignmentForest(AssignmentForest):
+    """The forest of Ladhania, Spiess, Ungar and Wu (2023), whose splits maximise the outcome.
+
+    Parameters
+    ----------
+    n_estimators : int
+        Number of trees (M).
+    criterion : "N" or "P"
+        A leaf's utility: its best arm's mean times the leaf's size, or times that arm's
+        inverse-propensity count.
+    min_leaf_size : int
+        Fewest rows of the growing half in a child (ν).
+    min_gain : float
+        Least gain in utility from a split, in standard deviations of the residual (ε).
+    split_shrinkage, leaf_shrinkage : float
+        Pull of an arm's mean toward the leaf's, in rows, while growing (λ₁) and in the honest
+        leaves (λ₂).
+    subsample : float
+        Share of the rows that a tree grows on (β). The rest fill its leaves.
+    covariate_share, arm_share : float
+        Shares of the covariates (δ) and of the arms (κ) drawn at each split.
+    baseline : "weighted", "raw", "control", "none" or a scikit-learn regressor
+        What is taken off y before the trees grow.
+    n_folds : int
+        Folds for the baseline and for clustering (F).
+    n_arm_clusters : int, "auto" or None
+        Grow the trees on this many clusters of arms, not counting a control that is kept apart.
+    cluster_control : bool
+        Whether the control may join a cluster.
+    cluster_rounds : int
+        How often to estimate and cluster, each time with trees grown on the last clusters.
+    cluster_start : "unclustered" or "random"
+        What the first round's trees grow on.
+    cluster_on : "outcomes" or "choices"
+        Compare arms on all rows, or mainly where they are likely to be chosen.
+    out_of_bag : bool
+        Whether to compute `oob_outcomes_`.
+    control : label, optional
+        The control arm. None is guessed.
+    maximize : bool
+        False if lower y is better.
+    n_jobs : int or None
+        Threads; -1 is every core. The result does not depend on it.
+    random_state : int, NumPy generator or None
+    progress : bool
+        Whether a long fit shows a bar in a terminal or notebook.
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 1000,
+        *,
+        criterion: str = "N",
+        min_leaf_size: int = 5,
+        min_gain: float = 1.0,
+        split_shrinkage: float = 0.5,
+        leaf_shrinkage: float = 0.5,
+        subsample: float = 0.5,
+        covariate_share: float = 1.0,
+        arm_share: float = 1.0,
+        baseline: Any = "weighted",
+        n_folds: int = 5,
+        n_arm_clusters: int | str | None = None,
+        cluster_control: bool = False,
+        cluster_rounds: int = 1,
+        cluster_start: str = "unclustered",
+        cluster_on: str = "outcomes",
+        out_of_bag: bool = False,
+        control: Any = None,
+        maximize: bool = True,
+        n_jobs: int | None = -1,
+        random_state: Seed = None,
+        progress: bool = True,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.criterion = criterion
+        self.min_leaf_size = min_leaf_size
+        self.min_gain = min_gain
+        self.split_shrinkage = split_shrinkage
+        self.leaf_shrinkage = leaf_shrinkage
+        self.subsample = subsample
+        self.covariate_share = covariate_share
+        self.arm_share = arm_share
+        self.baseline = baseline
+        self.n_folds = n_folds
+        self.n_arm_clusters = n_arm_clusters
+        self.cluster_control = cluster_control
+        self.cluster_rounds = cluster_rounds
+        self.cluster_start = cluster_start
+        self.cluster_on = cluster_on
+        self.out_of_bag = out_of_bag
+        self.control = control
+        self.maximize = maximize
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def predict_probabilities(self, X: Any) -> Floats:
+        """Assign at random within each row's best cluster: an array (n_rows, n_arms).
+
+        The best cluster is the one whose arms have the best mean. Without clusters, each arm is
+        its own.
+        """
+        scores, cluster = self._fitted.score(self._encode(X), self.n_jobs), self._scores.cluster
+        cluster = np.arange(len(self.arms_)) if cluster is None else cluster
+        means = cluster_means(scores, cluster)
+        best = (means >= means.max(axis=1, keepdims=True) - TIE).argmax(axis=1)
+        return np.asarray((cluster == best[:, None]) / np.bincount(cluster)[cluster])
+
+    @property
+    def arm_clusters_(self) -> pd.Series:
+        """Each arm's cluster, by label. Clusters are numbered in the order of their first arms."""
+        if self._scores.cluster is None:
+            raise AttributeError("arm_clusters_ needs a forest fitted with n_arm_clusters.")
+        arms = pd.Index(self.arms_, name="arm")
+        return pd.Series(self._scores.cluster.copy(), index=arms, name="cluster")
+
+    @property
+    def oob_outcomes_(self) -> Floats:
+        """`predict_outcomes` for the training rows, each free of its own and its group's y.
+
+        A row of weight 0, or one that every tree grew on, has NaN.
+        """
+        if self._scores.out_of_bag is None:
+            raise AttributeError("oob_outcomes_ needs a forest fitted with out_of_bag=True.")
+        return self._scores.out_of_bag
+
+    @property
+    def _scores(self) -> JointScores:
+        return cast(JointScores, self._fitted.scores)
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        JointSettings.read(self.get_params(deep=False))
+
+    def _grow(self, training: Training, threads: Threads) -> JointFit:
+        settings = JointSettings.read(self.get_params(deep=False))
+        control = self._find_control(training.trial)
+        return JointFit(training, settings, control, generator(self.random_state), threads)
+
+    def _learn(self, training: Training, threads: Threads) -> Model:
+        model = self._grow(training, threads).model(float(self.leaf_shrinkage))
+        if cast(JointScores, model.scores).ensemble.n_splits == 0:
+            warn(
+                "No tree found a split, so every row gets the same arm. The trial may be too small "
+                f"for min_leaf_size={self.min_leaf_size} and min_gain={self.min_gain}, or its "
+                "covariates or outcome may not vary."
+            )
+        return model

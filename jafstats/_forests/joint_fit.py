@@ -1,0 +1,150 @@
+"""Algorithm 1 of the paper: baseline, clusters of arms, trees, honest leaves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jafstats._core.layout import TreeData
+from jafstats._forests.bagging import MAX_MODEL_BYTES, GrownTrees, draw_seeds, largest_model_bytes
+from jafstats._forests.baseline import BaselineFitter
+from jafstats._forests.clustering import Clustering, HeldOut
+from jafstats._forests.ensemble import Ensemble
+from jafstats._forests.joint_settings import JointSettings
+from jafstats._forests.model import Model, Scale
+from jafstats._forests.tree_data import by_arm, by_cluster
+from jafstats._inputs.training import Training
+from jafstats._parallel import Threads
+from jafstats._storage.checks import require, require_array
+from jafstats._typing import Codes, Floats, Ints
+
+_CELLS_TO_CLUSTER_ON = 2_000_000  # rows × arms
+
+
+@dataclass(frozen=True)
+class JointScores:
+    ensemble: Ensemble
+    offset: float  # the residuals' mean, taken off before growing
+    cluster: Ints | None
+    out_of_bag: Floats | None  # in the units of y
+
+    def predict(self, codes: Codes) -> Floats:
+        return self.ensemble.predict(codes) + self.offset
+
+    def check(self, n_covariates: int, n_arms: int) -> None:
+        self.ensemble.check(n_covariates, n_arms)
+        require(np.isfinite(self.offset), "the offset is not a number")
+        if self.cluster is not None:
+            require_array(self.cluster, np.int64, (n_arms,))
+            require(set(self.cluster) == set(range(len(set(self.cluster)))), "a cluster is empty")
+
+
+class JointFit:
+    """Everything up to the leaves, which `model` fills for any shrinkage."""
+
+    def __init__(
+        self,
+        training: Training,
+        settings: JointSettings,
+        control: int | None,
+        rng: np.random.Generator,
+        threads: Threads,
+    ) -> None:
+        self.training, self.settings, self.control = training, settings, control
+        self.rng, self.threads = rng, threads
+        trial = training.trial
+        self.scale, self.standard = Scale.standardise(trial.y, trial.weight, settings.maximize)
+        data = by_arm(training, self.standard)
+        self.clustering = Clustering(
+            None if settings.cluster_control else control, settings.cluster_on == "choices"
+        )
+        self._refuse_the_impossible(data)
+
+        self.fold = trial.folds(settings.n_folds, rng)
+        self.baseline_fitter = BaselineFitter(settings.baseline, control, threads)
+        self.baseline, self.fitted_baseline = self.baseline_fitter.cross_fit(
+            training, self.standard, self.fold, rng
+        )
+        residual = self.standard - self.fitted_baseline
+        self.offset = float(np.average(residual, weights=trial.weight))
+        self.data = replace(data, outcome=residual - self.offset)
+        self.outcome_sd = float(np.sqrt(np.average(self.data.outcome**2, weights=trial.weight)))
+        self.cluster = None if settings.n_arm_clusters is None else self._cluster_arms()
+        self.trees = self._grow(self.data, self.cluster, settings.n_estimators)
+
+    def model(self, leaf_shrinkage: float) -> Model:
+        scores = JointScores(
+            self.trees.fill(self.data, leaf_shrinkage, self.threads),
+            self.offset,
+            self.cluster,
+            self._out_of_bag(leaf_shrinkage) if self.settings.out_of_bag else None,
+        )
+        encoder, arms = self.training.encoder, self.training.trial.arms
+        return Model(encoder, arms, self.control, self.scale, self.baseline, scores)
+
+    def _grow(self, data: TreeData, cluster: Ints | None, n_trees: int) -> GrownTrees:
+        data = data if cluster is None else by_cluster(data, cluster)
+        growth = self.settings.growth(data, self.outcome_sd)
+        return GrownTrees.grow(data, growth, draw_seeds(self.rng, n_trees), self.threads)
+
+    def _cluster_arms(self) -> Ints:
+        count, cluster = self.settings.n_arm_clusters, None
+        if isinstance(count, int) and self.settings.cluster_start == "random":
+            cluster = self.clustering.at_random(self.data.n_arms, count, self.rng)
+        for _ in range(self.settings.cluster_rounds):
+            folds = [self._hold_out(f, cluster) for f in range(self.fold.max() + 1)]
+            if not isinstance(count, int):
+                count = self.clustering.choose_count(folds, self.rng)
+            cluster = self.clustering.cluster(folds, count, self.rng)
+        return np.asarray(cluster, dtype=np.int64)
+
+    def _hold_out(self, fold: int, cluster: Ints | None) -> HeldOut:
+        """The folds' forests share the trees of one, since clusters need little precision."""
+        n_folds, kept = int(self.fold.max()) + 1, self.fold != fold
+        data = by_arm(self.training.take(kept), self.data.outcome[kept])
+        trees = self._grow(data, cluster, -(-self.settings.n_estimators // n_folds))
+        ensemble = trees.fill(data, self.settings.leaf_shrinkage, self.threads)
+        rows = self.rng.permutation(np.flatnonzero(~kept))
+        rows = rows[: max(_CELLS_TO_CLUSTER_ON // (n_folds * data.n_arms), 1)]
+        estimates = ensemble.predict(self.data.codes[:, rows])
+        return HeldOut(
+            estimates, self.data.arm[rows], self.data.outcome[rows], self.data.weight[rows]
+        )
+
+    def _out_of_bag(self, leaf_shrinkage: float) -> Floats:
+        """A row's y is in its neighbours' baselines too, so they are refitted without its fold."""
+        trial = self.training.trial
+        estimates = np.full((trial.n_input_rows, trial.n_arms), np.nan)
+        for fold in range(self.fold.max() + 1):
+            wanted, kept = self.fold == fold, self.fold != fold
+            baseline, others = self.fitted_baseline.copy(), self.training.take(kept)
+            if others.trial.n_groups > 1:
+                inner = others.trial.folds(self.settings.n_folds, self.rng)
+                _, baseline[kept] = self.baseline_fitter.cross_fit(
+                    others, self.standard[kept], inner, self.rng
+                )
+            data = replace(self.data, outcome=self.standard - baseline)
+            scores = self.trees.out_of_bag(data, leaf_shrinkage, wanted, self.threads)
+            estimates[trial.rows[wanted]] = self.scale.restore(scores + baseline[wanted, None])
+        return estimates
+
+    def _refuse_the_impossible(self, data: TreeData) -> None:
+        settings = self.settings
+        n_clustered = data.n_arms - (self.clustering.apart is not None)
+        fewest = 1 if self.clustering.apart is not None else 2
+        count = settings.n_arm_clusters
+        if isinstance(count, int) and not fewest <= count <= n_clustered:
+            raise ValueError(
+                f"n_arm_clusters must be from {fewest} to {n_clustered}, the number of arms to "
+                f"cluster, but is {count}."
+            )
+        size = largest_model_bytes(data, settings.growth(data, 1.0), settings.n_estimators)
+        if settings.out_of_bag:
+            size += 8 * len(data.outcome) * data.n_arms
+        if size > MAX_MODEL_BYTES:
+            raise ValueError(
+                f"This forest could take {size / 2**30:,.1f} GiB; the limit is "
+                f"{MAX_MODEL_BYTES / 2**30:.0f} GiB. Raise min_leaf_size (now "
+                f"{settings.min_leaf_size}), lower n_estimators (now {settings.n_estimators:,}; "
+                f"{int(settings.n_estimators * MAX_MODEL_BYTES / size):,} would fit), or use "
+                "PooledAssignmentForest."
+            )

@@ -1,0 +1,93 @@
+"""Use any scikit-learn regressor as the baseline."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from jafstats._core.binning import MISSING
+from jafstats._inputs.covariates import Encoder, as_numbers
+from jafstats._inputs.tables import Table
+from jafstats._inputs.training import Training
+from jafstats._typing import Codes, Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the regressor sees.
+
+    A pipeline does its own preparation, so it gets the user's columns. Any other regressor gets
+    numbers: an indicator for each level, and the median with an indicator for missing values.
+    """
+
+    encoder: Encoder
+    has_missing: Flags
+    own_columns: bool
+
+    def build(self, codes: Codes, table: Table, rows: Ints) -> Any:
+        columns = [column.iloc[rows] for column in self.encoder.match(table)]
+        if self.own_columns:
+            names = [covariate.name for covariate in self.encoder.covariates]
+            frame = pd.concat([c.reset_index(drop=True) for c in columns], axis=1, keys=names)
+            return frame if self.encoder.named else frame.to_numpy()
+        blocks: list[Any] = [(codes[self.has_missing] == MISSING).T]
+        for covariate, column, code in zip(self.encoder.covariates, columns, codes, strict=True):
+            if covariate.has_levels:
+                blocks.append(code[:, None] == np.arange(len(covariate.levels)))
+            elif len(covariate.edges):
+                numbers = as_numbers(column, covariate.name)
+                blocks.append(np.where(code == MISSING, np.median(covariate.edges), numbers))
+            else:
+                blocks.append(np.zeros(len(rows)))
+        return np.column_stack(blocks).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class ForeignBaseline:
+    """The mean of the regressors fitted to the folds."""
+
+    regressors: tuple[Any, ...]
+    design: Design
+
+    def predict(self, codes: Codes, table: Table, rows: Ints) -> Floats:
+        X = self.design.build(codes, table, rows)
+        fitted = np.mean([np.ravel(each.predict(X)) for each in self.regressors], axis=0)
+        if not np.isfinite(fitted).all():
+            raise ValueError("The baseline regressor predicted missing or infinite values.")
+        return np.asarray(fitted, dtype=np.float64)
+
+    def check(self, n_covariates: int) -> None:
+        """Nothing to check: it never comes from a saved file."""
+
+
+def fit_regressor(
+    template: Any,
+    training: Training,
+    outcome: Floats,
+    weight: Floats,
+    chosen: Flags,
+    rng: np.random.Generator,
+) -> ForeignBaseline:
+    regressor = clone(template)
+    unseeded = [
+        name
+        for name, value in regressor.get_params().items()
+        if name.split("__")[-1] == "random_state" and value is None
+    ]
+    regressor.set_params(**dict.fromkeys(unseeded, int(rng.integers(2**31))))
+    is_pipeline = isinstance(regressor, Pipeline)
+    design = Design(training.encoder, (training.codes == MISSING).any(axis=1), is_pipeline)
+    name, last = regressor.steps[-1] if is_pipeline else ("", regressor)
+    weights = {}
+    if has_fit_parameter(last, "sample_weight") and np.ptp(weight) > 0:
+        key = f"{name}__sample_weight" if is_pipeline else "sample_weight"
+        weights[key] = weight[chosen] / weight[chosen].mean()
+    X = design.build(training.codes[:, chosen], training.table, training.trial.rows[chosen])
+    with config_context(enable_metadata_routing=False):
+        regressor.fit(X, outcome[chosen], **weights)
+    return ForeignBaseline((regressor,), design)

@@ -1,0 +1,1 @@
+"""Saved models: plain arrays and a JSON description, in one checked file."""

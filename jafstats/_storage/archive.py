@@ -1,0 +1,79 @@
+"""The file: a NumPy .npz with a format version, a description, its arrays and a checksum."""
+
+import hashlib
+import json
+import os
+import uuid
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jafstats._storage.checks import require
+from jafstats._storage.codec import decode, encode
+
+FORMAT_VERSION = 1
+
+
+def save(value: Any, path: str | PathLike[str]) -> None:
+    """Write beside the target and then rename, so that the target is never half written."""
+    arrays: list[np.ndarray] = []
+    description = json.dumps(encode(value, arrays)).encode()
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {target}: its folder does not exist.")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            np.savez(
+                file,
+                *arrays,
+                format_version=np.array(FORMAT_VERSION),
+                description=np.frombuffer(description, dtype=np.uint8),
+                checksum=np.array(_checksum(description, arrays)),
+            )
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open what a `save` method wrote. The file is checked, and no code in it can run."""
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            with np.load(file, allow_pickle=False) as stored:
+                version = int(stored["format_version"])
+                if version <= FORMAT_VERSION:
+                    return _read(stored, version)
+        except MemoryError:
+            raise
+        except Exception as error:  # damage can surface as nearly any error of zipfile or NumPy
+            reason = "it is no .npz archive" if "pickle" in str(error) else error
+            raise ValueError(
+                f"{os.fspath(path)} is not a saved jafstats model, or is damaged: {reason}."
+            ) from None
+    raise ValueError(
+        f"{os.fspath(path)} has format version {version}, but this jafstats reads up to "
+        f"{FORMAT_VERSION}. Upgrade jafstats."
+    )
+
+
+def _read(stored: Any, version: int) -> Any:
+    require(version >= 1, f"there is no format version {version}")
+    description = stored["description"].tobytes()
+    arrays = [stored[f"arr_{i}"] for i in range(len(stored.files) - 3)]
+    require(str(stored["checksum"]) == _checksum(description, arrays), "its checksum is wrong")
+    value = decode(json.loads(description), arrays)
+    require(hasattr(value, "save"), "it holds no model")
+    return value
+
+
+def _checksum(description: bytes, arrays: list[np.ndarray]) -> str:
+    digest = hashlib.sha256(description)
+    for array in arrays:
+        digest.update(json.dumps([array.dtype.descr, array.shape]).encode())
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
