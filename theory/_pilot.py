@@ -1,0 +1,111 @@
+"""Estimate the model's variances from a pilot trial, by Henderson's method III.
+
+Each residual sum of squares has an expectation that is linear in the variances of the effects
+that its regression leaves out. Matching them is unbiased however unbalanced the cells are.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jafstats._inputs.arms import read_arms, read_labels
+from jafstats._inputs.tables import read_numbers, read_table
+from jafstats._messages import quote, warn
+from jafstats._typing import Floats, Ints
+from jafstats.theory._model import NormalModel
+
+_MAX_DESIGN_SIZE = 20_000_000
+
+
+def estimate_model(
+    data: Any, outcome: Hashable, treatment: Hashable, cells: Hashable | list[Hashable]
+) -> NormalModel:
+    """The `NormalModel` of a pilot trial, given as a pandas, polars or Arrow table.
+
+    `cells` names one column, or a list of them, whose distinct values make the cells. One trial
+    shows a single grand mean, so `a` is set to 0; the joint rule does not depend on it.
+    """
+    y, arm, cell = _read_pilot(data, outcome, treatment, cells)
+    rows = pd.Series(y - y.mean()).groupby([cell, arm])
+    means = rows.mean()
+    if len(means) == len(y):
+        raise ValueError(
+            "No arm has two rows in one cell, so noise cannot be told from interaction. "
+            "Use coarser cells."
+        )
+    sigma2 = float((rows.var(ddof=0) * rows.size()).sum()) / (len(y) - len(means))
+    cell_columns, arm_columns = _indicators(means.index.to_frame().to_numpy())
+    counts = rows.size().to_numpy(dtype=np.float64)
+
+    def leftover(design: Floats) -> tuple[float, Floats]:
+        return _leftover(means.to_numpy(), counts, design, [cell_columns, arm_columns], sigma2)
+
+    additive = np.hstack([cell_columns, arm_columns[:, 1:]])
+    squares, loadings = zip(*map(leftover, (arm_columns, cell_columns, additive)), strict=True)
+    estimates = dict(zip("bcd", np.linalg.solve(loadings, squares), strict=True))
+    if negative := [name for name, value in estimates.items() if value < 0]:
+        warn(
+            f"The estimate of {quote(negative)} is negative, and is set to 0. The pilot cannot "
+            "tell that variance from 0: plan with a range of values."
+        )
+    b, c, d = (max(value, 0.0) for value in estimates.values())
+    n_cells, n_arms = cell_columns.shape[1], arm_columns.shape[1]
+    return NormalModel(0.0, b, c, d, sigma2, len(y) / (n_cells * n_arms), n_cells)
+
+
+def _leftover(
+    means: Floats, counts: Floats, design: Floats, factors: list[Floats], sigma2: float
+) -> tuple[float, Floats]:
+    """A regression's sum of squares beyond noise, and what b, c and d each add to its mean."""
+    from statsmodels.regression.linear_model import WLS
+
+    fit = WLS(means, design, weights=counts).fit()
+    weighted = counts[:, None] * design
+    # An effect adds its variance once a row, less the part that the regression absorbs.
+    crossed = [*(factor.T @ weighted for factor in factors), weighted]
+    absorbed = np.array([np.sum(each @ fit.normalized_cov_params * each) for each in crossed])
+    return fit.ssr - fit.df_resid * sigma2, counts.sum() - absorbed
+
+
+def _indicators(pairs: Ints) -> tuple[Floats, Floats]:
+    """Indicator columns of the cells and of the arms, for the (cell, arm) pairs that occur."""
+    n_cells, n_arms = pairs.max(axis=0) + 1
+    if len(pairs) * (n_cells + n_arms) > _MAX_DESIGN_SIZE:
+        raise ValueError(
+            f"{n_cells:,} cells and {n_arms:,} arms need a regression of more than "
+            f"{_MAX_DESIGN_SIZE:,} entries, which is the limit. Use coarser cells."
+        )
+    cells, arms = np.eye(n_cells)[pairs[:, 0]], np.eye(n_arms)[pairs[:, 1]]
+    both = np.hstack([cells, arms])
+    n_effects = n_cells + n_arms - 1
+    if len(pairs) <= n_effects or np.linalg.matrix_rank(both.T @ both) < n_effects:
+        raise ValueError(
+            "The cells share too few arms to tell their effects from the arms' and from "
+            "interactions. Use coarser cells."
+        )
+    return cells, arms
+
+
+def _read_pilot(
+    data: Any, outcome: Hashable, treatment: Hashable, cells: Hashable | list[Hashable]
+) -> tuple[Floats, Ints, Ints]:
+    columns = read_table(data, "data").columns
+
+    def column(name: Any, argument: str) -> pd.Series:
+        if not (isinstance(name, Hashable) and name in columns):
+            raise ValueError(
+                f"{argument} must name a column of data ({quote(columns)}), but is {name!r:.60}."
+            )
+        return columns[name]
+
+    y = read_numbers(column(outcome, "outcome"), f"outcome {outcome!r}")
+    _, arm = read_arms(column(treatment, "treatment"), np.ones(len(y), dtype=bool))
+    cell = np.zeros(len(y), dtype=np.int64)
+    for name in cells if isinstance(cells, list | tuple) else [cells]:
+        labels, level = read_labels(column(name, "cells"), f"cells {name!r}")
+        cell = np.unique(cell * len(labels) + level, return_inverse=True)[1]
+    if cell.max() == 0:
+        raise ValueError("cells must divide the rows into at least two cells, but makes one.")
+    return y, arm, cell

@@ -1,0 +1,107 @@
+"""Hold the closed forms against simulation and algebra."""
+
+import math
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jafstats._inputs.options import flag, generator, whole
+from jafstats._typing import Seed
+from jafstats.theory._model import RULES, NormalModel, require_arms_to_differ
+from jafstats.theory._quadrature import chance_of_same_argmax
+from jafstats.theory._simulation import simulate
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+_STANDARD_ERRORS = 4
+_DEFAULT_CELLS = 10
+_FEWEST_REPEATS = 1000
+_COUNTLESS_ARMS = 1e30
+
+
+def derive(finite: bool = False) -> "dict[str, Expr]":
+    """The model's formulas as sympy derives them: in the paper's limit, or with N cells."""
+    from jafstats.theory import _symbolic
+
+    return dict(_symbolic.formulas(flag(finite, "finite")))
+
+
+def verify(
+    model: NormalModel,
+    n_arms: int = 50,
+    n_repeats: int = 200_000,
+    *,
+    as_printed: bool = False,
+    random_state: Seed = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Check each claim, in the paper's limit and at `model.n_cells` cells (10 if that is None).
+
+    The result has one row a claim, and the columns `method`, `closed_form`, `estimate`,
+    `std_error` and `holds`. Each of the two simulations draws about `n_repeats` cells.
+    `as_printed` puts the paper's two misprinted formulas in the place of the right ones.
+    """
+    from jafstats.theory import _symbolic
+
+    require_arms_to_differ(model)
+    n_arms, n_repeats = whole(n_arms, "n_arms", 2), whole(n_repeats, "n_repeats", _FEWEST_REPEATS)
+    n_cells, rng = model.n_cells or _DEFAULT_CELLS, generator(random_state)
+    limit, finite = replace(model, n_cells=None), replace(model, n_cells=n_cells)
+    rows = {}
+    for setting, each in (("Limit", limit), (f"N = {n_cells}", finite)):
+        exact = _closed_forms(each, n_arms)
+        if flag(as_printed, "as_printed") and each is limit:
+            for name in exact.keys() & _symbolic.PRINTED.keys():
+                exact[name] = _evaluate(_symbolic.PRINTED[name], each)
+        n_trials = max(n_repeats // (each.n_cells or 1), _FEWEST_REPEATS)
+        simulated = simulate(each, n_arms, n_trials, random_state=rng, progress=progress)
+        for name, value in exact.items():
+            estimate, error = simulated.loc[name]
+            holds = abs(value - estimate) <= _STANDARD_ERRORS * error + _slack(name, each, n_trials)
+            claim = f"{setting}: {name.replace('_', ' ').replace('best arm', 'best-arm')}"
+            rows[claim] = ("simulation", value, estimate, error, holds)
+    rows["Prop. 1: decay exponent of best-arm probability"] = _check_decay(limit)
+    for claim, holds in _symbolic.proofs().items():
+        rows[claim] = ("algebra", math.nan, math.nan, math.nan, holds)
+    columns = ["method", "closed_form", "estimate", "std_error", "holds"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def _closed_forms(model: NormalModel, n_arms: int) -> dict[str, float]:
+    return {
+        **{f"{rule}_utility": model.expected_utility(n_arms, rule) for rule in RULES},
+        "utility_recovery_ratio": model.utility_recovery_ratio(),
+        "separate_prediction_ratio": model.separate_prediction_ratio(),
+        **{
+            f"{rule}_best_arm_probability": model.best_arm_probability(n_arms, rule)
+            for rule in RULES[1:]
+        },
+        "posterior_variance": model.posterior_variance(),
+    }
+
+
+def _slack(name: str, model: NormalModel, n_trials: int) -> float:
+    """What a standard error misses: events too rare to have been drawn, or else rounding."""
+    if name.endswith(("ratio", "probability")):
+        return 10 / n_trials
+    return 1e-12 * (model.c + model.d)
+
+
+def _evaluate(formula: "Expr", model: NormalModel) -> float:
+    """NaN where the formula has no real value."""
+    values = asdict(model)
+    number = formula.subs({symbol: values[symbol.name] for symbol in formula.free_symbols})
+    return float(number) if number.is_real else math.nan
+
+
+def _check_decay(model: NormalModel) -> tuple[Any, ...]:
+    """Measure the slope on log-log axes, far beyond the reach of simulation."""
+    sizes = np.array([1, math.e]) * _COUNTLESS_ARMS
+    before, after = chance_of_same_argmax(sizes, model.utility_recovery_ratio())
+    exponent, slope = model.best_arm_decay_exponent(), math.log(before / after)
+    # The logarithmic factor of the rate steepens the slope by less than this.
+    holds = abs(slope - exponent) <= 0.5 / math.log(_COUNTLESS_ARMS)
+    return ("quadrature", exponent, slope, math.nan, holds)
