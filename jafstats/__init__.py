@@ -10,6 +10,9 @@ _HOMES = {
     "JointAssignmentForest": "jafstats._forests.joint",
     "PooledAssignmentForest": "jafstats._forests.pooled",
     "TrialWarning": "jafstats._messages",
+    "Estimate": "jafstats._evaluation.estimate",
+    "PolicyValue": "jafstats._evaluation.value",
+    "policy_value": "jafstats._evaluation.value",
     "load": "jafstats._storage.archive",
     "tune": "jafstats._forests.tuning",
 }
