@@ -75,8 +75,7 @@ class NormalModel:
         # One arm's rows cannot tell α and β, which no ranking depends on, from γ and δ.
         mistaken = np.array([self.a + self.b * own, self.b * (1 - own)]) * (rule == "separate")
         weights = _signal_share(signals + mistaken, noises)
-        weights /= weights.max() or 1.0
-        spread = math.sqrt(weights**2 @ (signals + noises)) * math.sqrt(self.c + self.d)
+        spread = math.hypot(*weights * np.sqrt(signals + noises)) * math.sqrt(self.c + self.d)
         return min(float(weights @ signals / spread), 1.0) if spread else 0.0
 
     def separate_prediction_ratio(self) -> float:

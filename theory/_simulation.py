@@ -113,5 +113,5 @@ def _tabulate(means: Floats, covariance: Floats) -> pd.DataFrame:
         top, bottom = map(_MEASURES.index, pair)
         estimates.append(means[top] / means[bottom])
         gradients.append((gradients[top] - estimates[-1] * gradients[bottom]) / means[bottom])
-    errors = [math.sqrt(max(gradient @ covariance @ gradient, 0)) for gradient in gradients]
+    errors = np.sqrt(np.maximum([slope @ covariance @ slope for slope in gradients], 0))
     return pd.DataFrame({"estimate": estimates, "std_error": errors}, index=[*_MEASURES, *_RATIOS])
