@@ -16,7 +16,7 @@ _HOMES = {
     "load": "jafstats._storage.archive",
     "tune": "jafstats._forests.tuning",
 }
-_SUBMODULES = ("datasets", "r_bridge", "theory")
+_SUBMODULES = ("datasets", "r_bridge", "simulation", "theory")
 
 __all__ = sorted(_HOMES)
 

@@ -1,0 +1,115 @@
+"""Start R through rpy2, or say why not, and call the functions of peers.R."""
+
+import functools
+import os
+import re
+import shutil
+import subprocess
+import threading
+from collections.abc import Mapping
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jafstats._messages import warn
+
+# The oldest R that a release of rpy2 supports. pip cannot see R's version, so it may pick wrongly.
+_OLDEST_R = {(3, 6, 7): (4, 5), (3, 6, 6): (4, 4)}
+_OLDER_RPY2 = "pip install 'rpy2==3.5.17'"
+_ONE_CALLER = threading.RLock()  # R is not thread-safe
+
+
+def require(package: str) -> None:
+    """Start R and load the package, or raise an ImportError that names the fix."""
+    if not call("can_load", package=package)[0]:
+        raise ImportError(
+            f'R cannot load the package {package}. In R, run install.packages("{package}").'
+        )
+
+
+def call(function: str, **arguments: Any) -> Any:
+    """R's value as an rpy2 object. The arguments travel as data, never as code."""
+    with _ONE_CALLER:
+        rinterface, guarded = _start()
+        value, errors, warnings = guarded(function, _to_r(arguments, rinterface))
+        errors, warnings = list(errors), list(warnings)
+    for message in warnings:
+        warn(f"R warns: {message}")
+    if errors == ["interrupt"]:
+        raise KeyboardInterrupt
+    if errors:
+        raise ValueError(f"R stopped: {errors[0]}")
+    return value
+
+
+def _to_r(value: Any, rinterface: Any) -> Any:
+    # rpy2's low-level vectors are alike in all its releases; its converters are not.
+    if value is None:
+        return rinterface.NULL
+    if isinstance(value, rinterface.Sexp):
+        return value
+    if isinstance(value, Mapping):
+        entries = {name: _to_r(entry, rinterface) for name, entry in value.items()}
+        return rinterface.baseenv["list"](**entries)
+    array = np.asarray(value)
+    flat = array.ravel(order="F")
+    if array.dtype.kind == "U":
+        return rinterface.StrSexpVector(flat.tolist())
+    if array.dtype.kind == "b":
+        return rinterface.BoolSexpVector(flat.tolist())
+    vector = rinterface.FloatSexpVector.from_memoryview(flat.astype(np.float64).data)
+    return rinterface.baseenv["matrix"](vector, len(array)) if array.ndim == 2 else vector
+
+
+@functools.cache
+def _start() -> tuple[Any, Any]:
+    r_version, rpy2_version = _find_r(), _find_rpy2()
+    _check_versions(r_version, rpy2_version)
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # a missing symbol surfaces as any of several errors of cffi
+        raise ImportError(
+            f"rpy2 {rpy2_version} could not start R {r_version} ({error}). Reinstall rpy2 for "
+            f"this R, or if R is older than 4.5, run {_OLDER_RPY2}."
+        ) from error
+    base = rinterface.baseenv
+    code = rinterface.parse(resources.files(__package__).joinpath("peers.R").read_text())
+    return rinterface, base["eval"](code, base["new.env"](parent=base["baseenv"]()))
+
+
+def _find_r() -> str:
+    """The version of the R that rpy2 will load."""
+    home = os.environ.get("R_HOME")
+    program = shutil.which("R", path=Path(home, "bin") if home else None)
+    if program is None:
+        place = f"in R_HOME ({home})" if home else "on the PATH"
+        raise ImportError(
+            f"R was not found {place}. Install R, or set R_HOME to what `R RHOME` prints."
+        )
+    said = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
+    found = re.search(r"version (\d+\.\d+\.\d+)", said.stdout + said.stderr)
+    return found[1] if found else "(of unknown version)"
+
+
+def _find_rpy2() -> str:
+    try:
+        return metadata.version("rpy2")
+    except metadata.PackageNotFoundError:
+        raise ImportError(
+            "Calling R needs rpy2. Install the `r` extra, pip install 'jafstats[r]', or if R is "
+            f"older than 4.5, run {_OLDER_RPY2}."
+        ) from None
+
+
+def _check_versions(r_version: str, rpy2_version: str) -> None:
+    r, rpy2 = (tuple(map(int, re.findall(r"\d+", text))) for text in (r_version, rpy2_version))
+    for release, oldest in _OLDEST_R.items():
+        if r and rpy2 >= release and r < oldest:
+            raise ImportError(
+                f"rpy2 {rpy2_version} needs R {oldest[0]}.{oldest[1]} or newer, but R is "
+                f"{r_version}. Upgrade R, or run {_OLDER_RPY2}."
+            )
