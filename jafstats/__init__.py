@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `import jafstats` is instant and `theory` needs no compiled core.
 _HOMES = {
     "JointAssignmentForest": "jafstats._forests.joint",
-    "PooledAssignmentForest": "jafstats._forests.pooled",
+    "PooledAssignmentForest": "jafstats._pooled.forest",
     "TrialWarning": "jafstats._messages",
     "Estimate": "jafstats._evaluation.estimate",
     "PolicyValue": "jafstats._evaluation.value",

@@ -89,6 +89,15 @@ class Growth:
 
 
 @dataclass(frozen=True)
+class Schedule:
+    """How boosted trees follow one another."""
+
+    learning_rate: float
+    max_trees: int
+    honest: bool  # whether a tree's steps come only from the rows that it did not grow on
+
+
+@dataclass(frozen=True)
 class Trees:
     """The nodes of many trees, end to end; tree t is nodes[roots[t]:roots[t + 1]]."""
 

@@ -9,7 +9,7 @@ from jafstats._core.layout import Growth, round_up
 from jafstats._forests.bagging import GrownTrees, draw_seeds
 from jafstats._forests.ensemble import Ensemble
 from jafstats._forests.regressors import ForeignBaseline, fit_regressor
-from jafstats._forests.tree_data import as_regression
+from jafstats._forests.tree_data import as_regression, by_arm
 from jafstats._inputs.tables import Table
 from jafstats._inputs.training import Training
 from jafstats._parallel import Threads
@@ -79,7 +79,8 @@ class BaselineFitter:
             chosen = chosen & (trial.arm == self.control)
         if self.kind == "none" or not chosen.any():
             return TreeBaseline(())
-        data = as_regression(training.take(chosen), outcome[chosen], weight[chosen])
+        data = by_arm(training.take(chosen), outcome[chosen])
+        data = as_regression(data, data.outcome, weight[chosen])
         growth = Growth(
             "evidence",
             _SUBSAMPLE,

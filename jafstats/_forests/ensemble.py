@@ -1,16 +1,22 @@
 """Finished trees with their leaves: joined from batches, checked, and applied to rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jafstats._core.layout import LEAF, LEVEL_SET, NODE, Leaves, Trees
 from jafstats._core.prediction import sum_leaves
 from jafstats._storage.checks import require, require_array
 from jafstats._typing import Codes, Floats
+
+_NOTHING = (
+    Trees(np.empty(0, NODE), np.zeros(1, np.int64), np.empty(0, LEVEL_SET)),
+    Leaves(np.empty(0, LEAF), np.empty(0, np.uint16), np.empty(0)),
+)
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Ensemble:
 
     @classmethod
     def join(cls, batches: Sequence[tuple[Trees, Leaves]], n_arms: int, factor: float) -> Self:
-        all_trees, all_leaves = zip(*batches, strict=True)
+        all_trees, all_leaves = zip(_NOTHING, *batches, strict=True)
         nodes = np.concatenate([trees.nodes for trees in all_trees])
         records = np.concatenate([leaves.leaves for leaves in all_leaves])
         roots, n_nodes, n_level_sets, n_entries = [np.zeros(1, np.int64)], 0, 0, 0
@@ -47,6 +53,18 @@ class Ensemble:
         sums = sum_leaves(np.ascontiguousarray(codes), self.trees, self.leaves, self.n_arms)
         sums *= self.factor
         return sums
+
+    def project(self, matrix: Floats) -> Self:
+        """The ensemble that predicts `self.predict(codes) @ matrix`. Leaves have no common part."""
+        records, width = self.leaves.leaves.copy(), matrix.shape[1]
+        has_entries = records["n_entries"] > 0
+        bounds = np.append(records["first_entry"][has_entries], len(self.leaves.values))
+        shape = (len(bounds) - 1, self.n_arms)
+        values = csr_array((self.leaves.values, self.leaves.arms, bounds), shape) @ matrix
+        records["first_entry"][has_entries] = width * np.arange(len(values))
+        records["n_entries"][has_entries] = width
+        columns = np.tile(np.arange(width, dtype=np.uint16), len(values))
+        return replace(self, leaves=Leaves(records, columns, values.ravel()), n_arms=width)
 
     @cached_property
     def n_splits(self) -> int:

@@ -42,9 +42,10 @@ def by_cluster(data: TreeData, cluster: Ints) -> TreeData:
     )
 
 
-def as_regression(training: Training, outcome: Floats, weight: Floats) -> TreeData:
+def as_regression(data: TreeData, outcome: Floats, weight: Floats) -> TreeData:
     return replace(
-        by_arm(training, outcome),
+        data,
+        outcome=outcome,
         arm=np.zeros(len(outcome), dtype=np.uint16),
         n_arms=1,
         weight=weight / weight.mean(),

@@ -16,19 +16,20 @@ from jafstats._inputs.arms import label_array
 
 _RECORDS = {
     "covariate": "jafstats._inputs.covariates:Covariate",
+    "curves": "jafstats._pooled.curves:Curves",
     "encoder": "jafstats._inputs.covariates:Encoder",
     "ensemble": "jafstats._forests.ensemble:Ensemble",
     "joint_scores": "jafstats._forests.joint_fit:JointScores",
     "leaves": "jafstats._core.layout:Leaves",
     "model": "jafstats._forests.model:Model",
-    "pooled_scores": "jafstats._forests.pooled_fit:PooledScores",
+    "pooled_scores": "jafstats._pooled.scores:PooledScores",
     "scale": "jafstats._forests.model:Scale",
     "tree_baseline": "jafstats._forests.baseline:TreeBaseline",
     "trees": "jafstats._core.layout:Trees",
 }
 _FORESTS = {
     "joint_forest": "jafstats._forests.joint:JointAssignmentForest",
-    "pooled_forest": "jafstats._forests.pooled:PooledAssignmentForest",
+    "pooled_forest": "jafstats._pooled.forest:PooledAssignmentForest",
 }
 _KIND_OF_CLASS = {path: kind for kind, path in (_RECORDS | _FORESTS).items()}
 

@@ -56,6 +56,15 @@ AVX2 static inline double top_priority_avx2(
     return largest_lane(best);
 }
 
+AVX2 static inline void add_multiple_avx2(
+    double *sums, const double *values, double factor, ptrdiff_t n
+) {
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES)
+        _mm256_storeu_pd(sums + i, line_values(sums + i, values + i, _mm256_set1_pd(factor)));
+    for (; i < n; i++) sums[i] += values[i] * factor;
+}
+
 #define USE_IF_AVX2(call) if (__builtin_cpu_supports("avx2")) return call
 #else
 #define USE_IF_AVX2(call)
@@ -84,6 +93,12 @@ static inline double top_priority(
     for (ptrdiff_t i = 0; i < n; i++)
         if (intercept[i] + slope[i] * at >= floor && priority[i] > best) best = priority[i];
     return best;
+}
+
+/* sums[i] += values[i] * factor, for arrays without padding. */
+static inline void add_multiple(double *sums, const double *values, double factor, ptrdiff_t n) {
+    if (n >= 2 * LANES) { USE_IF_AVX2(add_multiple_avx2(sums, values, factor, n)); }
+    for (ptrdiff_t i = 0; i < n; i++) sums[i] += values[i] * factor;
 }
 
 #endif

@@ -1,0 +1,9 @@
+from jafstats._core.layout import Growth, Leaves, Schedule, TreeData, Trees
+from jafstats._typing import Floats, Ints
+
+class Booster:
+    def __init__(
+        self, training: TreeData, held_out: TreeData, growth: Growth, schedule: Schedule, stop: Ints
+    ) -> None: ...
+    def advance(self, seeds: Ints) -> Floats: ...
+    def collect(self) -> tuple[Trees, Leaves]: ...

@@ -1,0 +1,1 @@
+"""The pooled forest: baseline, three drafts of the effects, their traits, and their weights."""

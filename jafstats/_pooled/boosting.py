@@ -1,0 +1,78 @@
+"""Boost trees on every fold at once, until they stop helping the held-out rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jafstats._core.boosting import Booster
+from jafstats._core.layout import Growth, Schedule, TreeData
+from jafstats._forests.bagging import draw_seeds
+from jafstats._forests.ensemble import Ensemble
+from jafstats._parallel import Threads
+from jafstats._typing import Floats
+
+_TREES_IN_A_STAGE = 6
+_MAX_TREES = 300
+_PATIENCE = 1  # stages
+# A stage must lower the held-out error by this share, so that huge trials do not run on for crumbs.
+_LEAST_PROGRESS = 1e-5
+_MOST_GROWING_ROWS = 60_000
+_FEWEST_ROWS_IN_A_LEAF = 5
+_MOST_ROWS_ASKED_OF_A_LEAF = 100
+_SHRINKAGE = 10.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    depth: int
+    learning_rate: float
+    subsample: float
+    leaf_share: float  # of the growing rows
+    honest: bool = False
+
+    def growth(self, data: TreeData) -> Growth:
+        n_rows = len(data.outcome)
+        subsample = min(self.subsample, _MOST_GROWING_ROWS / n_rows)
+        leaf_size = min(int(self.leaf_share * subsample * n_rows), _MOST_ROWS_ASKED_OF_A_LEAF)
+        return Growth(
+            criterion="evidence",
+            subsample=subsample,
+            min_leaf_size=max(leaf_size, _FEWEST_ROWS_IN_A_LEAF),
+            n_covariates=len(data.codes),
+            shrinkage=_SHRINKAGE,
+            max_depth=self.depth,
+        )
+
+
+BASELINE = Recipe(depth=4, learning_rate=0.2, subsample=0.5, leaf_share=0.01, honest=True)
+STUMPS = Recipe(depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0.03)
+TREES = Recipe(depth=3, learning_rate=0.1, subsample=0.6, leaf_share=0.04)
+
+
+def boost(
+    folds: list[list[TreeData]],
+    recipe: Recipe,
+    rng: np.random.Generator,
+    threads: Threads,
+) -> tuple[list[Ensemble], list[Floats]]:
+    """For each (training, held-out) pair, its ensemble and the held-out rows' residuals."""
+    schedule = Schedule(recipe.learning_rate, _MAX_TREES, recipe.honest)
+    boosters = [
+        Booster(training, held_out, recipe.growth(training), schedule, threads.stop)
+        for training, held_out in folds
+    ]
+    best, idle_stages = np.inf, 0
+    for _ in range(_MAX_TREES // _TREES_IN_A_STAGE):
+        stages = [(booster, draw_seeds(rng, _TREES_IN_A_STAGE)) for booster in boosters]
+        residuals = threads.map(lambda stage: stage[0].advance(stage[1]), stages, "Boosting")
+        loss = sum(
+            held_out.weight @ residual**2
+            for (_, held_out), residual in zip(folds, residuals, strict=True)
+        )
+        best, idle_stages = (
+            (loss, 0) if loss < best * (1 - _LEAST_PROGRESS) else (best, idle_stages + 1)
+        )
+        if idle_stages >= _PATIENCE:
+            break
+    n_arms = folds[0][0].n_arms
+    return [Ensemble(*booster.collect(), n_arms, 1.0) for booster in boosters], residuals

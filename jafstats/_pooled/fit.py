@@ -1,0 +1,149 @@
+"""The pooled forest's steps, in order. docs/pooled-forest.md derives them."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from jafstats._core.layout import TreeData
+from jafstats._forests.baseline import TreeBaseline
+from jafstats._forests.ensemble import Ensemble
+from jafstats._forests.tree_data import as_regression, by_arm
+from jafstats._inputs.training import Training
+from jafstats._messages import warn
+from jafstats._parallel import Threads
+from jafstats._pooled import boosting
+from jafstats._pooled.curves import Curves, fit_curves
+from jafstats._pooled.residuals import Residuals, cap_heavy_tails
+from jafstats._pooled.scores import PooledScores
+from jafstats._pooled.shrinkage import shrink
+from jafstats._pooled.traits import Traits, leading_axes
+from jafstats._typing import Flags, Floats
+
+_N_FOLDS = 4
+_ROWS_FOR_SIMILARITY = 1000
+_FACTORS_FOR_SIMILARITY = 12
+# Priors (mean, 1 / standard deviation) on the weights of a draft's parts, and of the drafts.
+_PART_PRIOR = (0.5, 1.0)
+_DRAFT_PRIOR = (1 / 3, 2.0)
+
+
+class PooledFit:
+    def __init__(
+        self, training: Training, bases: list[Floats], rng: np.random.Generator, threads: Threads
+    ) -> None:
+        self.training, self.bases, self.rng, self.threads = training, bases, rng, threads
+        self.fold = training.trial.folds(_N_FOLDS, rng)
+        self.held_out = [self.fold == f for f in range(self.fold.max() + 1)]
+        self.data = by_arm(training, training.trial.y)
+        self.splits = threads.map(self._split, self.held_out)
+
+    def run(self, standard: Floats) -> tuple[TreeBaseline, PooledScores]:
+        """Fit an outcome of variance 1, for which higher is better."""
+        baseline, outcome = self._take_off_baseline(standard)
+        spread = max(float(outcome.std()), 1e-6)
+        outcome = outcome / spread
+        raw = Residuals.of(self.data, outcome, self.fold)
+        is_binary = np.isin(standard, [standard.min(), standard.max()]).all()
+        capped = None if is_binary else cap_heavy_tails(outcome, raw)
+        calm = raw if capped is None else Residuals.of(self.data, capped, self.fold)
+
+        # The deep trees see the outcome as it is, so effects that live in the tails are not lost.
+        stumps, trees = self._boost(boosting.STUMPS, calm), self._boost(boosting.TREES, raw)
+        if not any(ensemble.n_splits for ensemble in stumps + trees):
+            warn(
+                "No tree found a split, so the assignments say little beyond the best single arm. "
+                "The trial may be too small, or its covariates or outcome may not vary."
+            )
+        curves = fit_curves(self.training.encoder.covariates, calm)
+        drafts = [self._traits(stumps, calm), self._traits(trees, raw), self._traits(curves, calm)]
+
+        weights, personal = self._weigh(drafts, raw)
+        means = self._arm_means(outcome - personal, None if capped is None else outcome - capped)
+        scores = PooledScores.combine(
+            [
+                (traits, spread * draft_weights / len(draft))
+                for draft, draft_weights in zip(drafts, weights, strict=True)
+                for traits in draft
+            ],
+            raw.n_arms,
+        )
+        offsets = scores.offsets + spread * means
+        return baseline, replace(scores, offsets=offsets, arm_factors=self._arm_factors(scores))
+
+    def _split(self, held_out: Flags) -> list[tuple[Flags, TreeData]]:
+        return [
+            (rows, by_arm(self.training.take(rows), self.data.outcome[rows]))
+            for rows in (~held_out, held_out)
+        ]
+
+    def _take_off_baseline(self, standard: Floats) -> tuple[TreeBaseline, Floats]:
+        weight = self.training.trial.weight
+        folds = [
+            [as_regression(data, standard[rows], weight[rows]) for rows, data in split]
+            for split in self.splits
+        ]
+        ensembles, residuals = boosting.boost(folds, boosting.BASELINE, self.rng, self.threads)
+        return TreeBaseline(tuple(ensembles)), self._by_row(residuals)
+
+    def _boost(self, recipe: boosting.Recipe, residuals: Residuals) -> list[Ensemble]:
+        weight, outcome, arm = residuals.weight, residuals.outcome, residuals.arm
+        # Centred again without the fold, or the trees would learn the opposite of its arm means.
+        means = residuals.sum_outside_folds(weight * outcome)
+        means /= residuals.sum_outside_folds(weight) + 1
+        folds = [
+            [
+                replace(data, outcome=outcome[rows] - fold_means[arm[rows]], weight=weight[rows])
+                for rows, data in split
+            ]
+            for split, fold_means in zip(self.splits, means, strict=True)
+        ]
+        return boosting.boost(folds, recipe, self.rng, self.threads)[0]
+
+    def _traits(self, drafts: list[Ensemble] | list[Curves], residuals: Residuals) -> list[Traits]:
+        return self.threads.map(
+            lambda fold: Traits.learn(drafts[fold], residuals, fold, self.bases),
+            range(len(drafts)),
+            "Pooling arms",
+        )
+
+    def _weigh(self, drafts: list[list[Traits]], raw: Residuals) -> tuple[Floats, Floats]:
+        """Each draft's weights for its parts, and their held-out fit for the arm received."""
+        parts = [self._by_row([traits.held_out_parts for traits in draft]) for draft in drafts]
+        within = np.array([_stack(each, raw, *_PART_PRIOR) for each in parts])
+        fits = np.column_stack([each @ w for each, w in zip(parts, within, strict=True)])
+        between = _stack(fits, raw, *_DRAFT_PRIOR)
+        return within * between[:, None], fits @ between
+
+    def _arm_means(self, outcome: Floats, tails: Floats | None) -> Floats:
+        """Heavy tails are shrunk on their own: far if they are noise, little if arms differ."""
+        means = np.zeros(self.data.n_arms)
+        for piece in [outcome] if tails is None else [outcome - tails, tails]:
+            spread = max(float(piece.std()), 1e-6)
+            noise = Residuals.of(self.data, piece / spread, self.fold)
+            means += spread * shrink(
+                noise.arm_means(piece / spread), noise.variance_of_means, self.bases
+            )
+        return means
+
+    def _arm_factors(self, scores: PooledScores) -> Floats:
+        codes = self.training.codes
+        effects = scores.predict(codes[:, :: -(-codes.shape[1] // _ROWS_FOR_SIMILARITY)])
+        effects -= effects.mean(axis=0)
+        effects -= effects.mean(axis=1, keepdims=True)
+        variances, axes = leading_axes(effects / np.sqrt(len(effects)), _FACTORS_FOR_SIMILARITY)
+        return np.asarray(axes * np.sqrt(variances))
+
+    def _by_row(self, by_fold: list[Floats]) -> Floats:
+        values = np.empty((len(self.fold), *by_fold[0].shape[1:]))
+        for rows, fold_values in zip(self.held_out, by_fold, strict=True):
+            values[rows] = fold_values
+        return values
+
+
+def _stack(columns: Floats, residuals: Residuals, mean: float, strength: float) -> Floats:
+    """Non-negative least squares on held-out predictions, with a weak Normal prior."""
+    weighted = columns.T * (residuals.weight / residuals.design_effect)
+    root = np.linalg.cholesky(weighted @ columns + strength**2 * np.eye(columns.shape[1]))
+    target = np.linalg.solve(root, weighted @ residuals.outcome + strength**2 * mean)
+    return np.asarray(nnls(root.T, target)[0])

@@ -1,0 +1,78 @@
+"""The forest that learns how much to pool."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from jafstats._forests.estimator import AssignmentForest
+from jafstats._forests.model import TIE, Model, Scale
+from jafstats._inputs.arm_features import read_arm_features
+from jafstats._inputs.options import generator
+from jafstats._inputs.training import Training
+from jafstats._parallel import Threads
+from jafstats._pooled.arm_bases import arm_bases
+from jafstats._pooled.fit import PooledFit
+from jafstats._pooled.scores import PooledScores
+from jafstats._typing import Seed
+
+
+class PooledAssignmentForest(AssignmentForest):
+    """Learns which arms respond alike and how much to trust each pattern. It needs no tuning.
+
+    Parameters
+    ----------
+    arm_features : table, optional
+        One row an arm, with what is known of it: dose, factorial levels, cost. The arms' labels
+        are its pandas index or a column named "arm". Features count only as far as the data bear
+        them out.
+    control : label, optional
+        The control arm. None is guessed.
+    maximize : bool
+        False if lower y is better.
+    n_jobs : int or None
+        Threads; -1 is every core. The result does not depend on it.
+    random_state : int, NumPy generator or None
+    progress : bool
+        Whether a long fit shows a bar in a terminal or notebook.
+    """
+
+    def __init__(
+        self,
+        *,
+        arm_features: Any = None,
+        control: Any = None,
+        maximize: bool = True,
+        n_jobs: int | None = -1,
+        random_state: Seed = None,
+        progress: bool = True,
+    ) -> None:
+        self.arm_features = arm_features
+        self.control = control
+        self.maximize = maximize
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    @property
+    def arm_similarity_(self) -> pd.DataFrame:
+        """Correlations, over the trial's rows, between the arms' leads over the average arm.
+
+        1 means that two arms suit the same units, and -1 opposite ones. An arm whose lead does not
+        vary has 0 with every other.
+        """
+        factors = cast(PooledScores, self._fitted.scores).arm_factors
+        length = np.linalg.norm(factors, axis=1, keepdims=True)
+        directions = factors / np.where(length > TIE, length, np.inf)
+        similarity = np.clip(directions @ directions.T, -1, 1)
+        np.fill_diagonal(similarity, 1)
+        arms = pd.Index(self.arms_, name="arm")
+        return pd.DataFrame(similarity, index=arms, columns=arms)
+
+    def _learn(self, training: Training, threads: Threads) -> Model:
+        trial = training.trial
+        control = self._find_control(trial)
+        bases = arm_bases(read_arm_features(self.arm_features, trial.arms))
+        scale, standard = Scale.standardise(trial.y, trial.weight, self.maximize)
+        fit = PooledFit(training, bases, generator(self.random_state), threads)
+        return Model(training.encoder, trial.arms, control, scale, *fit.run(standard))

@@ -1,0 +1,83 @@
+"""What the baseline and the arms' means leave of the outcome, and how noisy that is."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from jafstats._core.layout import TreeData
+from jafstats._pooled.shrinkage import shrink
+from jafstats._typing import Codes, Floats, Ints
+
+_HEAVY_KURTOSIS = 5
+_CAP = 2.0  # standard deviations, at this many rows:
+_ROWS_AT_THE_CAP = 5000
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Residuals of mean 0 in each arm, with weights that make noisier arms count for less.
+
+    The variance of an arm's weighted sum is about `design_effect` times its sum of weights.
+    """
+
+    codes: Codes
+    arm: Ints
+    n_arms: int
+    fold: Ints
+    outcome: Floats
+    weight: Floats
+    design_effect: float
+
+    @classmethod
+    def of(cls, data: TreeData, outcome: Floats, fold: Ints) -> Self:
+        rough = cls(
+            data.codes, data.arm.astype(np.intp), data.n_arms, fold, outcome, data.weight, 1
+        )
+        centred = outcome - rough.arm_means(outcome)[rough.arm]
+        squares, overall = centred**2, max(float(np.mean(centred**2)), 1e-6)
+        size = np.bincount(rough.arm)
+        # An arm's own mean takes up one of its rows, which is filled with the overall variance.
+        variance = rough.arm_means(squares) + overall / size
+        variance = np.maximum(shrink(variance, max(squares.var(), 1e-6) / size), overall / 10)
+        weight = data.weight / variance[rough.arm]
+        effect = _design_effect(data, weight * centred)
+        return replace(rough, outcome=centred, weight=weight, design_effect=effect)
+
+    def arm_means(self, values: Floats) -> Floats:
+        return np.bincount(self.arm, self.weight * values) / np.bincount(self.arm, self.weight)
+
+    @cached_property
+    def variance_of_means(self) -> Floats:
+        return self.design_effect / np.bincount(self.arm, self.weight)
+
+    def sum_outside_folds(self, values: Floats) -> Floats:
+        """For each fold and arm, the sum over that arm's rows in the other folds."""
+        n_folds = self.fold.max() + 1
+        within = np.bincount(self._cell, values, n_folds * self.n_arms).reshape(n_folds, -1)
+        return np.asarray(within.sum(axis=0) - within)
+
+    @cached_property
+    def _cell(self) -> Ints:
+        return self.fold * self.n_arms + self.arm
+
+
+def cap_heavy_tails(outcome: Floats, residuals: Residuals) -> Floats | None:
+    """The outcome with its extremes pulled in toward their arm's mean; None if tails are light."""
+    variance = np.mean(residuals.outcome**2)
+    if np.mean((residuals.outcome**2) ** 2) <= _HEAVY_KURTOSIS * variance**2:
+        return None
+    # The cap widens with the trial, since its bias would not shrink as the noise does.
+    cap = _CAP * np.sqrt(variance) * max(len(outcome) / _ROWS_AT_THE_CAP, 1) ** 0.25
+    return np.asarray(outcome - residuals.outcome + np.clip(residuals.outcome, -cap, cap))
+
+
+def _design_effect(data: TreeData, terms: Floats) -> float:
+    """How much uneven weights, and groups that move together, add to the variance of a sum."""
+    uneven = np.sum(data.weight**2) / data.weight.sum()
+    if data.units.largest_group == 1 or not terms.any():
+        return float(uneven)
+    cell = pd.factorize(data.units.group.astype(np.int64) * data.n_arms + data.arm)[0]
+    return float(uneven * max(np.sum(np.bincount(cell, terms) ** 2) / np.sum(terms**2), 1))

@@ -1,0 +1,116 @@
+"""Compress a draft of the effects into a few traits, and learn how each arm responds to them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from jafstats._forests.ensemble import Ensemble
+from jafstats._pooled.curves import Curves
+from jafstats._pooled.residuals import Residuals
+from jafstats._pooled.shrinkage import shrink
+from jafstats._typing import Codes, Floats
+
+N_TRAITS = 3
+_ROWS_FOR_AXES = 1000
+_ROWS_IN_A_BLOCK = 8192
+
+
+@dataclass(frozen=True)
+class Traits:
+    """One fold's draft M(x) as N_TRAITS + 1 parts, all of mean 0 over the rows.
+
+    With t = (M(x) - centre) @ projection, part j is t[j] × responses[j], and the last part is what
+    the traits leave of the draft: M(x) - centre - t @ loadings. The last column of `projection`
+    gives the mean over the arms, which belongs to no part.
+    """
+
+    draft: Ensemble | Curves
+    centre: Floats  # (n_arms,)
+    projection: Floats  # (n_arms, N_TRAITS + 1)
+    loadings: Floats  # (N_TRAITS + 1, n_arms)
+    responses: Floats  # (N_TRAITS, n_arms)
+    held_out_parts: Floats  # (n_rows of the fold, N_TRAITS + 1), for the arm received
+
+    @classmethod
+    def learn(
+        cls, draft: Ensemble | Curves, residuals: Residuals, fold: int, bases: list[Floats]
+    ) -> Self:
+        codes, arm, held_out = residuals.codes, residuals.arm, residuals.fold == fold
+        share = 1 / residuals.variance_of_means
+        share /= share.sum()
+        # Drafts depend on covariates only, so all folds' rows may describe them.
+        sample = draft.predict(codes[:, :: -(-len(arm) // _ROWS_FOR_AXES)])
+        centre = sample.mean(axis=0)
+        projection, loadings = _principal_axes(sample - centre, share)
+
+        projected = draft.project(projection)
+        traits = np.concatenate([projected.predict(block) for _, block in _blocks(codes)])
+        centre = centre + (traits.mean(axis=0) - centre @ projection) @ loadings
+        traits -= traits.mean(axis=0)
+        responses = _responses(
+            traits, loadings, residuals, np.where(held_out, 0, residuals.weight), bases
+        )
+
+        traits, arm = traits[held_out], arm[held_out]
+        own = np.concatenate(
+            [
+                draft.predict(block)[np.arange(block.shape[1]), arm[rows]]
+                for rows, block in _blocks(codes[:, held_out], residuals.n_arms)
+            ]
+        )
+        remainder = own - centre[arm] - (traits * loadings.T[arm]).sum(axis=1)
+        parts = np.column_stack([traits[:, :N_TRAITS] * responses.T[arm], remainder])
+        return cls(draft, centre, projection, loadings, responses, parts)
+
+    def mixing(self, weights: Floats) -> Floats:
+        """The matrix by which t enters the weighted parts, beside weights[-1] × (M(x) - centre)."""
+        mixing = -weights[-1] * self.loadings
+        mixing[:N_TRAITS] += weights[:N_TRAITS, None] * self.responses
+        return mixing
+
+
+def leading_axes(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+    """The largest eigenvalues of matrix.T @ matrix and their vectors, by its shorter side."""
+    is_wide = matrix.shape[1] > matrix.shape[0]
+    values, vectors = np.linalg.eigh(matrix @ matrix.T if is_wide else matrix.T @ matrix)
+    values, vectors = np.maximum(values[::-1][:count], 0), vectors[:, ::-1][:, :count]
+    return values, matrix.T @ vectors / np.sqrt(values + 1e-300) if is_wide else vectors
+
+
+def _principal_axes(sample: Floats, share: Floats) -> tuple[Floats, Floats]:
+    """Traits of variance 1, in which each arm has a say in proportion to its precision."""
+    n_arms, root = len(share), np.sqrt(share)
+    scaled = (sample - (sample @ share)[:, None]) * root / np.sqrt(len(sample))
+    variances, axes = leading_axes(scaled, N_TRAITS)
+    real = np.flatnonzero(variances > max(1e-4 * variances[0], 1e-12))
+    projection, loadings = np.zeros((n_arms, N_TRAITS + 1)), np.zeros((N_TRAITS + 1, n_arms))
+    projection[:, real] = axes[:, real] * root[:, None] / np.sqrt(variances[real])
+    loadings[real] = (axes[:, real] / root[:, None] * np.sqrt(variances[real])).T
+    projection[:, -1], loadings[-1] = share, 1
+    return projection, loadings
+
+
+def _responses(
+    traits: Floats, loadings: Floats, residuals: Residuals, weight: Floats, bases: list[Floats]
+) -> Floats:
+    """Regress each arm's rows on each trait, and shrink the slopes across the arms."""
+    arm, responses = residuals.arm, loadings[:N_TRAITS].copy()
+    count = np.bincount(arm, weight) + 1e-9
+    left = residuals.outcome - (traits[:, :N_TRAITS] * responses.T[arm]).sum(axis=1)
+    left -= (np.bincount(arm, weight * left) / count)[arm]
+    for j in np.flatnonzero(responses.any(axis=1)):
+        trait = traits[:, j]
+        information = np.bincount(arm, weight * trait**2) + 1e-3
+        left += trait * responses[j, arm]
+        slope = np.bincount(arm, weight * trait * left) / information
+        responses[j] = shrink(slope, residuals.design_effect / information, bases)
+        left -= trait * responses[j, arm]
+        responses[j] -= np.average(responses[j], weights=count)
+    return responses
+
+
+def _blocks(codes: Codes, width: int = 1) -> list[tuple[slice, Codes]]:
+    size = min(_ROWS_IN_A_BLOCK, max(2**16 // width, 256))
+    blocks = [slice(start, start + size) for start in range(0, codes.shape[1], size)]
+    return [(rows, codes[:, rows]) for rows in blocks]
