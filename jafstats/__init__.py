@@ -11,12 +11,19 @@ _HOMES = {
     "PooledAssignmentForest": "jafstats._pooled.forest",
     "TrialWarning": "jafstats._messages",
     "Estimate": "jafstats._evaluation.estimate",
+    "Plan": "jafstats._decisions.allocation",
+    "Results": "jafstats._analysis.results",
+    "RuleTree": "jafstats._explanation.rule_tree",
+    "Summary": "jafstats._analysis.summary",
+    "allocate": "jafstats._decisions.allocation",
+    "arm_effects": "jafstats._evaluation.effects",
+    "fit": "jafstats._analysis.fitting",
     "PolicyValue": "jafstats._evaluation.value",
     "policy_value": "jafstats._evaluation.value",
     "load": "jafstats._storage.archive",
     "tune": "jafstats._forests.tuning",
 }
-_SUBMODULES = ("datasets", "r_bridge", "simulation", "theory")
+_SUBMODULES = ("datasets", "plots", "r_bridge", "simulation", "theory")
 
 __all__ = sorted(_HOMES)
 

@@ -17,15 +17,19 @@ from jafstats._inputs.arms import label_array
 _RECORDS = {
     "covariate": "jafstats._inputs.covariates:Covariate",
     "curves": "jafstats._pooled.curves:Curves",
+    "cross_fit": "jafstats._evaluation.cross_fitting:CrossFit",
     "encoder": "jafstats._inputs.covariates:Encoder",
     "ensemble": "jafstats._forests.ensemble:Ensemble",
     "joint_scores": "jafstats._forests.joint_fit:JointScores",
     "leaves": "jafstats._core.layout:Leaves",
     "model": "jafstats._forests.model:Model",
     "pooled_scores": "jafstats._pooled.scores:PooledScores",
+    "results": "jafstats._analysis.results:Results",
     "scale": "jafstats._forests.model:Scale",
+    "terms": "jafstats._analysis.formula:Terms",
     "tree_baseline": "jafstats._forests.baseline:TreeBaseline",
     "trees": "jafstats._core.layout:Trees",
+    "trial": "jafstats._inputs.trial:Trial",
 }
 _FORESTS = {
     "joint_forest": "jafstats._forests.joint:JointAssignmentForest",
@@ -64,6 +68,9 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             return ["interval", each([value.left, value.right, value.closed])]
         case datetime.date():
             return ["time" if isinstance(value, datetime.datetime) else "date", value.isoformat()]
+        case pd.Index():
+            levels = [value.get_level_values(k).to_numpy() for k in range(value.nlevels)]
+            return ["index", each([levels, list(value.names)])]
         case pd.Series():
             return ["series", each([value.to_numpy(), value.index.tolist(), value.name])]
         case pd.DataFrame():
@@ -115,6 +122,7 @@ _PLAIN: dict[str, Any] = {
     "interval": lambda parts: pd.Interval(*parts),
     "time": pd.Timestamp,
     "date": datetime.date.fromisoformat,
+    "index": lambda parts: pd.Series(0, parts[0]).rename_axis(parts[1]).index,
     "series": lambda parts: pd.Series(parts[0], label_array(parts[1]), name=parts[2]),
     "frame": lambda parts: pd.DataFrame(parts[0], label_array(parts[1])),
 }

@@ -1,0 +1,1 @@
+"""The one call, from a formula and a table to results and their summary."""

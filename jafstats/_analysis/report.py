@@ -1,0 +1,152 @@
+"""What a summary says."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jafstats._analysis.summary import Summary
+from jafstats._evaluation.estimate import as_row, format_number
+from jafstats._evaluation.value import FEW_UNITS
+from jafstats._messages import quote
+
+if TYPE_CHECKING:
+    from jafstats._analysis.results import Results
+
+
+def report(results: "Results", alpha: float, max_arms: int) -> Summary:
+    gain = pd.DataFrame(as_row(results.gain_over_best_arm, alpha), ["Gain over best single arm"])
+    values = _format(pd.concat([results.policy_values(alpha), gain]), "Estimate", alpha)
+    better = "higher" if results._sign > 0 else "lower"
+    return Summary(
+        f"Mean of {results._outcome} under each policy ({better} is better)",
+        (
+            values,
+            _verdict(results, alpha),
+            *_cautions(results),
+            _best_arm(results),
+            _heterogeneity(results, alpha),
+            *_arms(results, alpha, max_arms),
+            _design(results),
+        ),
+    )
+
+
+def _level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}% interval"
+
+
+def _format(table: pd.DataFrame, heading: str, alpha: float) -> pd.DataFrame:
+    error = table["std_error"].median()
+    cells = table[["estimate", "std_error", "lower", "upper"]].map(format_number, std_error=error)
+    interval = "[" + cells["lower"] + ", " + cells["upper"] + "]"
+    return pd.DataFrame(
+        {heading: cells["estimate"], "Std. error": cells["std_error"], _level(alpha): interval}
+    )
+
+
+def _verdict(results: "Results", alpha: float) -> str:
+    gain = results.gain_over_best_arm
+    lower, upper = gain.conf_int(alpha)
+    size, least, most = (format_number(x, gain.std_error) for x in (gain.estimate, lower, upper))
+    if lower > 0:
+        change = "raises" if results._sign > 0 else "lowers"
+        return (
+            f"Personalising helps: against the best single arm, it {change} {results._outcome} by "
+            f"{size} ({_level(alpha)} {least} to {most})."
+        )
+    opening = "There is no evidence of a gain from personalising."
+    if upper < 0:
+        return f"{opening} The learned rule does worse than giving everyone the best single arm."
+    fit = results._held_out
+    if np.array_equal(fit.assigned, fit.best_arm[fit.fold]):
+        return f"{opening} In every fold, the learned rule gives all rows the same arm."
+    if np.isinf(upper):
+        return f"{opening} The trial is too small to bound it."
+    return f"{opening} The data allow this rule a gain of up to {most}, but also a loss."
+
+
+def _cautions(results: "Results") -> list[str]:
+    values = {"learned rule": results.value, "best single arm": results.best_arm_value}
+    return [
+        f"Caution: only {value.n_matched:,} rows received the arm that the {name} gives them "
+        f"(effective sample size {value.effective_sample_size:.1f}), so its value is unreliable."
+        for name, value in values.items()
+        if round(value.effective_sample_size) < FEW_UNITS
+    ]
+
+
+def _best_arm(results: "Results") -> str:
+    chosen = results._held_out.best_arm
+    text = f"On all rows, the best single arm is {results.best_arm!r}"
+    if (chosen == results._best_arm).all():
+        return f"{text}, and every fold chose it too."
+    return (
+        f"{text}, but that is unsettled: the folds chose {quote(results.arms[np.unique(chosen)])}. "
+        "The value above is that of their choices, not of this one arm."
+    )
+
+
+def _heterogeneity(results: "Results", alpha: float) -> str:
+    slope = results.calibration
+    if slope.degrees_of_freedom == 0:
+        return "The model predicts the same effects for everyone, so there is no calibration test."
+    p = slope.p_value / 2 if slope.estimate > 0 else 1 - slope.p_value / 2
+    finding = "Effects vary" if p < alpha else "There is no evidence that effects vary"
+    return (
+        f"{finding} between people in the way that the model predicts (calibration slope "
+        f"{slope.estimate:z.2f}, std. error {slope.std_error:.2f}, one-sided p "
+        f"{_p(p) if p < 0.001 else '= ' + _p(p)})."
+    )
+
+
+def _arms(results: "Results", alpha: float, max_arms: int) -> list[str | pd.DataFrame]:
+    arms = results.arm_values(alpha).reset_index(drop=True)
+    table = pd.DataFrame(
+        {"Rows": arms["n_rows"].map("{:,}".format), "Rule gives": arms["share"].map(_percent)}
+    )
+    if results._control is None:
+        table = table.join(_format(arms, "Mean", alpha))
+        text = "Each arm's mean, adjusted for covariates."
+    else:
+        effects = results.arm_effects(alpha=alpha).set_axis(arms.index.drop(results._control))
+        cells = _format(effects, "Effect", alpha).drop(columns="Std. error")
+        table = table.join(cells.assign(**{"Holm p": effects["p_adjusted"].map(_p)})).fillna("")
+        table.loc[results._control, "Effect"] = "control"
+        text = (
+            f"Average effects against arm {quote(results.arms[[results._control]])}, adjusted "
+            f"for covariates. After Holm's correction, {(effects['p_adjusted'] < alpha).sum()} of "
+            f"{len(effects)} differ from it at the {100 * alpha:g}% level."
+        )
+    if len(arms) > max_arms:
+        table = table.iloc[np.lexsort((-arms["n_rows"], -arms["share"]))[:max_arms]]
+        text += (
+            f" Shown are the {max_arms} of {len(arms)} arms that the rule gives most; chosen on "
+            "these data, they look better than they are."
+        )
+    return [text, table.set_axis([str(label) for label in results.arms[table.index]])]
+
+
+def _design(results: "Results") -> str:
+    trial = results._trial
+    groups = f" in {trial.n_groups:,} groups" if trial.n_groups < trial.n_rows else ""
+    weighted = " weighted" if np.ptp(trial.weight) > 0 else ""
+    propensity = (
+        "Propensities are as given."
+        if trial.propensity_known
+        else "Propensities are the observed shares, which assumes the same chances for all rows."
+    )
+    return (
+        f"{trial.n_rows:,}{weighted} rows{groups}, {trial.n_arms} arms, "
+        f"{len(results._terms.names)} covariates. {type(results.forest).__name__}, cross-fitted on "
+        f"{len(results._held_out.best_arm)} folds; doubly robust estimates. {propensity} Random "
+        "assignment makes every arm equally likely."
+    )
+
+
+def _p(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _percent(share: float) -> str:
+    return "< 1%" if 0 < share < 0.005 else f"{share:.0%}"

@@ -1,0 +1,88 @@
+"""One report as text, HTML and LaTeX."""
+
+import html
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+_WIDTH = 80
+_LATEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}  # which would else continue the last row's \\
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """The result of `Results.summary`. It prints as text, and as HTML in a notebook."""
+
+    _title: str
+    _parts: tuple[str | pd.DataFrame, ...]  # paragraphs, and tables of formatted cells
+
+    def as_text(self) -> str:
+        tables = [_as_text(part) for part in self._parts if not isinstance(part, str)]
+        width = max(_WIDTH, *(len(line) for table in tables for line in table.splitlines()))
+        parts = [
+            textwrap.fill(part, _WIDTH, break_on_hyphens=False)
+            if isinstance(part, str)
+            else tables.pop(0)
+            for part in self._parts
+        ]
+        return f"{self._title}\n{'=' * width}\n" + "\n\n".join(parts)
+
+    def as_html(self) -> str:
+        parts = [
+            f"<p>{html.escape(part)}</p>"
+            if isinstance(part, str)
+            else _simple(part, html.escape).as_html()
+            for part in self._parts
+        ]
+        # The class tells a notebook's MathJax that dollar signs are text.
+        opening = f'<div class="tex2jax_ignore mathjax_ignore"><h3>{html.escape(self._title)}</h3>'
+        return "\n".join([opening, *parts, "</div>"])
+
+    def as_latex(self) -> str:
+        """Needs the LaTeX package booktabs."""
+        parts = [
+            _latex(part)
+            if isinstance(part, str)
+            else _simple(part, _latex).as_latex_tabular(replacements={})
+            for part in self._parts
+        ]
+        return "\n\n".join([f"\\textbf{{{_latex(self._title)}}}", *parts])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def _latex(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    layout = {"colsep": "  ", "table_dec_above": "-", "data_aligns": "r", "header_align": "r"}
+    return "\n".join(line.rstrip() for line in _simple(table, str).as_text(**layout).splitlines())
+
+
+def _simple(table: pd.DataFrame, escape: Callable[[str], str]) -> Any:
+    from statsmodels.iolib.table import SimpleTable
+
+    return SimpleTable(
+        table.map(escape).to_numpy().tolist(),
+        headers=[escape(name) for name in table.columns],
+        stubs=[escape(name) for name in table.index],
+    )

@@ -1,0 +1,1 @@
+"""Who gets what when arms cost money or run out."""

@@ -1,0 +1,1 @@
+"""Why a rule assigns as it does."""

@@ -1,0 +1,135 @@
+"""Grow a shallow tree that keeps as much as it can of a forest's modelled value."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from jafstats._core.binning import MISSING
+from jafstats._inputs.covariates import Covariate
+from jafstats._typing import Codes, Flags, Floats, Ints
+
+_N_CODES = MISSING + 1
+_ARMS_THAT_ORDER_LEVELS = 6
+_COVARIATES_LOOKED_AHEAD = 4
+# A split must keep this share of the most that personalising could add, or it only adds words.
+_LEAST_GAIN = 0.01
+
+
+@dataclass(frozen=True)
+class Split:
+    covariate: int
+    goes_left: Flags  # for each code
+    left: "Split | int"  # a leaf is the position of its arm
+    right: "Split | int"
+
+
+def route(node: Split | int, codes: Codes) -> Ints:
+    """The position of each row's arm."""
+    if not isinstance(node, Split):
+        return np.full(codes.shape[1], node)
+    goes_left = node.goes_left[codes[node.covariate]]
+    return np.where(goes_left, route(node.left, codes), route(node.right, codes))
+
+
+@dataclass(frozen=True)
+class Distiller:
+    covariates: tuple[Covariate, ...]
+    codes: Codes
+    gain: Floats  # (n_rows, n_arms): weighted, higher is better, and 0 for each row's best arm
+    min_leaf_size: float
+    penalty: float
+
+    @classmethod
+    def set_up(
+        cls, covariates: tuple[Covariate, ...], codes: Codes, outcomes: Floats, min_share: float
+    ) -> Self:
+        gain = outcomes - outcomes.max(axis=1, keepdims=True)
+        penalty = -_LEAST_GAIN * gain.sum(axis=0).max()
+        return cls(covariates, codes, gain, max(min_share * len(gain), 1), penalty)
+
+    def grow(self, depth: int) -> Split | int:
+        return self._grow(np.arange(len(self.gain)), depth, look_ahead=True)[1]
+
+    def _grow(self, rows: Ints, depth: int, look_ahead: bool) -> tuple[float, Split | int]:
+        """The best subtree found and its worth. Splits are tried in full before one is kept.
+
+        A split may pay only through those below it, as in an interaction. So the best splits of
+        several covariates are each judged by a greedy subtree, and the winner is grown with care.
+        """
+        totals = self.gain[rows].sum(axis=0)
+        leaf = float(totals.max()), int(totals.argmax())
+        splits = self._candidates(rows, totals) if depth > 0 and leaf[0] < -self.penalty else []
+        if not splits:
+            return leaf
+
+        def subtree(split: tuple[int, Flags], careful: bool) -> tuple[float, Split]:
+            is_left = split[1][self.codes[split[0], rows]]
+            (worth_left, left), (worth_right, right) = (
+                self._grow(rows[side], depth - 1, careful) for side in (is_left, ~is_left)
+            )
+            return worth_left + worth_right - self.penalty, Split(*split, left, right)
+
+        chosen = splits[0]
+        if look_ahead and depth > 1:
+            tried = splits[:_COVARIATES_LOOKED_AHEAD]
+            chosen = max(tried, key=lambda split: subtree(split, False)[0])
+        grown = subtree(chosen, look_ahead)
+        return grown if grown[0] > leaf[0] else leaf
+
+    def _candidates(self, rows: Ints, totals: Floats) -> list[tuple[int, Flags]]:
+        """Each covariate's best split, the best first."""
+        gain, found = self.gain[rows], []
+        for j, covariate in enumerate(self.covariates):
+            code = self.codes[j, rows]
+            member = (np.ones(len(rows)), code.astype(np.int32), np.arange(len(rows) + 1))
+            sums = sparse.csc_array(member, shape=(_N_CODES, len(rows))) @ gain
+            counts = np.bincount(code, minlength=_N_CODES)
+            orders = _orders(covariate, sums, counts, totals)
+            cuts = [cut for order in orders if (cut := self._best_cut(order, sums, counts))]
+            if cuts:
+                worth, goes_left = max(cuts, key=lambda cut: cut[0])
+                found.append((worth, j, _place_unseen(covariate, goes_left, counts)))
+        return [(j, goes_left) for _, j, goes_left in sorted(found, key=lambda each: -each[0])]
+
+    def _best_cut(self, order: Ints, sums: Floats, counts: Ints) -> tuple[float, Flags] | None:
+        below, n_below = np.cumsum(sums[order], axis=0), np.cumsum(counts[order])
+        smaller = np.minimum(n_below, n_below[-1] - n_below)
+        if smaller.max() < self.min_leaf_size:
+            return None
+        worth = below.max(axis=1) + (below[-1] - below).max(axis=1)
+        # Among cuts that gain nothing yet, the most even one leaves most room below.
+        worth += 1e-6 * self.penalty * smaller / n_below[-1]
+        cut = int(np.where(smaller >= self.min_leaf_size, worth, -np.inf).argmax())
+        return float(worth[cut]), np.isin(np.arange(_N_CODES), order[: cut + 1])
+
+
+def _orders(covariate: Covariate, sums: Floats, counts: Ints, totals: Floats) -> Iterator[Ints]:
+    """Orders of the codes that occur, along which to look for a cut."""
+    seen = np.flatnonzero(counts)
+    if covariate.kind != "category":
+        yield seen
+        if counts[MISSING]:
+            yield np.roll(seen, 1)
+        return
+    means = sums[seen] / counts[seen, None]
+    votes = np.bincount(means.argmax(axis=1), counts[seen], len(totals))
+    arms = np.lexsort((-totals, -votes))[:_ARMS_THAT_ORDER_LEVELS]
+    for first, second in zip(*np.triu_indices(len(arms), 1), strict=True):
+        yield seen[np.argsort(means[:, arms[first]] - means[:, arms[second]], kind="stable")]
+
+
+def _place_unseen(covariate: Covariate, goes_left: Flags, counts: Ints) -> Flags:
+    """Codes between those seen keep their order; any others join the larger side."""
+    left_is_larger = 2 * counts[goes_left].sum() >= counts.sum()
+    placed = np.where(counts > 0, goes_left, left_is_larger)
+    if covariate.kind != "category":
+        seen = np.flatnonzero(counts[:MISSING])
+        lower, upper = seen[goes_left[seen]], seen[~goes_left[seen]]
+        if len(lower) and len(upper):
+            placed[:MISSING] = np.arange(MISSING) <= (lower[-1] + upper[0] - 1) // 2
+        else:
+            placed[:MISSING] = len(lower) > 0
+    return placed

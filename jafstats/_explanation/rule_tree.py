@@ -1,0 +1,70 @@
+"""A few rules that imitate the forest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jafstats._analysis.formula import Terms
+from jafstats._evaluation.arm_tables import index_of
+from jafstats._evaluation.estimate import Estimate
+from jafstats._evaluation.value import PolicyValue
+from jafstats._explanation.conditions import describe
+from jafstats._explanation.distilling import Split, route
+from jafstats._inputs.covariates import Encoder
+from jafstats._inputs.tables import read_table
+from jafstats._typing import Codes, Flags, Labels
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RuleTree:
+    """The result of `Results.rule_tree`. Printing it shows its rules.
+
+    Attributes
+    ----------
+    value : PolicyValue
+        Held out: that of trees distilled in the same way from each fold's forest.
+    gain_over_best_arm : Estimate
+    """
+
+    value: PolicyValue
+    gain_over_best_arm: Estimate
+    _root: Split | int = field(repr=False)
+    _arms: Labels = field(repr=False)
+    _terms: Terms = field(repr=False)
+    _encoder: Encoder = field(repr=False)
+    _codes: Codes = field(repr=False)  # of the trial's rows
+
+    def predict(self, data: Any) -> pd.Series:
+        """The arm that the rules give each row."""
+        covariates = self._terms.evaluate(data)
+        arm = route(self._root, self._encoder.encode(read_table(covariates, "data")))
+        return pd.Series(self._arms[arm], index_of(data, len(arm)), name="arm")
+
+    @property
+    def rules(self) -> pd.DataFrame:
+        """One row a leaf: its condition, its arm, and its share of the trial's rows."""
+        rows = []
+        for allowed, arm in _leaves(self._root, {}):
+            texts = [describe(self._encoder.covariates[j], codes) for j, codes in allowed.items()]
+            meets = np.all([codes[self._codes[j]] for j, codes in allowed.items()], axis=0)
+            rows.append((" and ".join(texts) or "always", self._arms[arm], float(np.mean(meets))))
+        return pd.DataFrame(rows, columns=["condition", "arm", "share"])
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{'' if condition == 'always' else 'if '}{condition}: give {arm!r}  ({share:.0%})"
+            for condition, arm, share in self.rules.itertuples(index=False)
+        )
+
+
+def _leaves(node: Split | int, allowed: dict[int, Flags]) -> Iterator[tuple[dict[int, Flags], int]]:
+    """Each leaf's arm, and the codes of each covariate that lead to it."""
+    if not isinstance(node, Split):
+        yield allowed, node
+        return
+    so_far = allowed.get(node.covariate, True)
+    for child, side in ((node.left, node.goes_left), (node.right, ~node.goes_left)):
+        yield from _leaves(child, allowed | {node.covariate: so_far & side})

@@ -1,0 +1,55 @@
+"""The rule tree, drawn from left to right so that long conditions have room."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jafstats._explanation.conditions import describe
+from jafstats._explanation.distilling import Split
+from jafstats._explanation.rule_tree import RuleTree
+from jafstats._plotting import axes
+from jafstats.plots._style import BLUE, GREY, require, wrap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINE = 26  # characters
+
+
+def rule_tree(tree: RuleTree, *, ax: "Axes | None" = None) -> "Axes":
+    """Each branch carries its condition, and each leaf its arm and share of the trial's rows."""
+    require(tree, RuleTree, "tree", "Results.rule_tree")
+    rules = tree.rules
+    leaves = [f"{wrap(arm, _LINE)}\n({share:.0%})" for _, arm, share in rules.to_numpy()]
+    rows = iter(range(len(leaves)))
+    depth = _depth(tree._root)
+    branches: list[tuple[int, float, float, int, str]] = []
+
+    def place(node: Split | int, level: int) -> float:
+        if not isinstance(node, Split):
+            return next(rows)
+        children = [(node.left, node.goes_left), (node.right, ~node.goes_left)]
+        heights = [place(child, level + 1) for child, _ in children]
+        for (child, side), height in zip(children, heights, strict=True):
+            text = wrap(describe(tree._encoder.covariates[node.covariate], side), _LINE)
+            end = level + 1 if isinstance(child, Split) else depth
+            branches.append((level, float(np.mean(heights)), height, end, text))
+        return float(np.mean(heights))
+
+    place(tree._root, 0)
+    lines = max(text.count("\n") + 1 for text in [*leaves, *(branch[-1] for branch in branches)])
+    ax = axes(ax, (2.3 * (depth + 1), 0.4 + len(leaves) * (0.3 + 0.16 * lines)))
+    for level, parent, height, end, text in branches:
+        ax.plot([level, level, end], [parent, height, height], color=GREY, linewidth=1)
+        blank = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        ax.text(level + 0.5, height, text, ha="center", va="center", fontsize=9, bbox=blank)
+    box = {"boxstyle": "round", "facecolor": "#e3eef8", "edgecolor": BLUE}
+    for row, text in enumerate(leaves):
+        ax.text(depth + 0.02, row, text, va="center", fontsize=9, bbox=box)
+    ax.set(xlim=(-0.05, depth + 1), ylim=(len(leaves) - 0.5, -0.5))
+    ax.set_axis_off()
+    return ax
+
+
+def _depth(node: Split | int) -> int:
+    return 1 + max(_depth(node.left), _depth(node.right)) if isinstance(node, Split) else 0
