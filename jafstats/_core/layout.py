@@ -77,6 +77,7 @@ class Growth:
     shrinkage: float = 0.0
     min_gain: float = 0.0
     max_depth: int = 2**30
+    standout: float = math.inf  # an arm's evidence beyond this counts four times
 
     def n_growing_groups(self, units: Units) -> int:
         """Rounded up, but leaving at least one group for the honest leaves."""

@@ -72,7 +72,7 @@ class JointAssignmentForest(AssignmentForest):
         criterion: str = "N",
         min_leaf_size: int = 5,
         min_gain: float = 1.0,
-        split_shrinkage: float = 0.5,
+        split_shrinkage: float = 3.0,
         leaf_shrinkage: float = 0.5,
         subsample: float = 0.5,
         covariate_share: float = 1.0,

@@ -13,7 +13,6 @@ from jafstats._typing import Floats
 
 _TREES_IN_A_STAGE = 6
 _MAX_TREES = 300
-_PATIENCE = 1  # stages
 # A stage must lower the held-out error by this share, so that huge trials do not run on for crumbs.
 _LEAST_PROGRESS = 1e-5
 _MOST_GROWING_ROWS = 60_000
@@ -29,6 +28,7 @@ class Recipe:
     subsample: float
     leaf_share: float  # of the growing rows
     honest: bool = False
+    standout: float = np.inf
 
     def growth(self, data: TreeData) -> Growth:
         n_rows = len(data.outcome)
@@ -41,12 +41,13 @@ class Recipe:
             n_covariates=len(data.codes),
             shrinkage=_SHRINKAGE,
             max_depth=self.depth,
+            standout=self.standout,
         )
 
 
 BASELINE = Recipe(depth=4, learning_rate=0.2, subsample=0.5, leaf_share=0.01, honest=True)
-STUMPS = Recipe(depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0.03)
-TREES = Recipe(depth=3, learning_rate=0.1, subsample=0.6, leaf_share=0.04)
+STUMPS = Recipe(depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0.03, standout=6)
+TREES = Recipe(depth=3, learning_rate=0.1, subsample=0.6, leaf_share=0.04, standout=6)
 
 
 def boost(
@@ -61,7 +62,7 @@ def boost(
         Booster(training, held_out, recipe.growth(training), schedule, threads.stop)
         for training, held_out in folds
     ]
-    best, idle_stages = np.inf, 0
+    previous = np.inf
     for _ in range(_MAX_TREES // _TREES_IN_A_STAGE):
         stages = [(booster, draw_seeds(rng, _TREES_IN_A_STAGE)) for booster in boosters]
         residuals = threads.map(lambda stage: stage[0].advance(stage[1]), stages, "Boosting")
@@ -69,10 +70,8 @@ def boost(
             held_out.weight @ residual**2
             for (_, held_out), residual in zip(folds, residuals, strict=True)
         )
-        best, idle_stages = (
-            (loss, 0) if loss < best * (1 - _LEAST_PROGRESS) else (best, idle_stages + 1)
-        )
-        if idle_stages >= _PATIENCE:
+        if loss >= previous * (1 - _LEAST_PROGRESS):
             break
+        previous = loss
     n_arms = folds[0][0].n_arms
     return [Ensemble(*booster.collect(), n_arms, 1.0) for booster in boosters], residuals

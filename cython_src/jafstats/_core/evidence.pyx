@@ -18,17 +18,19 @@ from jafstats._core.layout import SUMS
 cdef enum:
     # The cuts of an ordered covariate overlap so much that they amount to about 2⁴ choices.
     FREE_BITS = 4
+    STANDOUT_BONUS = 3
 
 
 @cython.final
 cdef class EvidenceCriterion(Criterion):
-    cdef double shrinkage, unsplit
+    cdef double shrinkage, standout, unsplit
     cdef Sums[::1] left, histogram
     cdef double[::1] term, unsplit_term
 
     def __init__(self, NodeRows node, growth, data):
         super().__init__(node, growth)
         self.shrinkage = max(growth.shrinkage, 1e-12)  # keeps an empty side from giving 0 / 0
+        self.standout = growth.standout
         self.left = np.empty(data.n_arms, dtype=SUMS)
         self.histogram = np.empty(N_CODES * data.n_arms, dtype=SUMS)
         self.term, self.unsplit_term = np.empty((2, data.n_arms))
@@ -74,9 +76,10 @@ cdef class EvidenceCriterion(Criterion):
         cdef double right_total = whole.total - left.total
         cdef double left_count = left.count + self.shrinkage
         cdef double right_count = max(whole.count - left.count, 0.0) + self.shrinkage
-        return (
+        cdef double evidence = (
             left.total * left.total * right_count + right_total * right_total * left_count
         ) / (left_count * right_count)
+        return evidence + STANDOUT_BONUS * max(evidence - self.standout, 0.0)
 
     cdef inline double move_rows(self, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
         """Move rows to the left, and return the change in evidence."""
