@@ -1,8 +1,7 @@
 """Fit a forest to a trial and judge it, in one call."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -95,7 +94,7 @@ def fit(
     design = {"propensity": propensity} | {key: _column(table, names[key], key) for key in names}
     outcome, terms = parse(formula, table, treatment, names.values())
 
-    with _each_warning_once():
+    with _EachWarningOnce():
         y = outcome.evaluate(table).iloc[:, 0]
         training = read_training(terms.evaluate(table), y, **design)
         trial = training.trial
@@ -156,15 +155,17 @@ def _rounded_encoder(training: Training, study: Study) -> Encoder:
     return replace(training.encoder, covariates=rounded)
 
 
-@contextmanager
-def _each_warning_once() -> Iterator[None]:
+class _EachWarningOnce:
     """The estimator checks the data again, and would repeat what was said of them."""
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TrialWarning)
-            yield
-    finally:
-        for each in {str(each.message): each for each in caught}.values():
+
+    def __enter__(self) -> None:
+        self._recorder = warnings.catch_warnings(record=True)
+        self._caught = self._recorder.__enter__()
+        warnings.simplefilter("always", TrialWarning)
+
+    def __exit__(self, *error: Any) -> None:
+        self._recorder.__exit__(*error)
+        for each in {str(each.message): each for each in self._caught}.values():
             if each.category is TrialWarning:
                 warn(str(each.message))
             else:

@@ -82,12 +82,14 @@ class Results:
     @cached_property
     def value(self) -> PolicyValue:
         """Of the learned rule. The target is the mean true value of the folds' rules."""
-        return self._learned_value(self._held_out.assigned)
+        return self._learned_value(self._held_out.assigned, self._held_out.sample_outcomes)
 
     @cached_property
     def best_arm_value(self) -> PolicyValue:
         """Of giving each fold the arm that is best for all, judging by the other folds."""
-        return self._learned_value(self._held_out.best_arm[self._held_out.fold])
+        fit = self._held_out
+        means = np.average(fit.sample_outcomes, axis=1, weights=self._trial.weight[fit.sample])
+        return self._learned_value(fit.best_arm[fit.fold], means[:, None])
 
     @cached_property
     def gain_over_best_arm(self) -> Estimate:
@@ -209,10 +211,9 @@ class Results:
             gain = self._sign * weight * outcomes
             return Distiller.set_up(covariates, codes, gain, least).grow(depth)
 
-        assigned = np.empty_like(fit.assigned)
-        for fold, outcomes in enumerate(fit.sample_outcomes):
-            assigned[fit.fold == fold] = route(distil(outcomes), self._codes[:, fit.fold == fold])
-        value = self._learned_value(assigned)
+        by_fold = np.array([route(distil(each), self._codes) for each in fit.sample_outcomes])
+        assigned = by_fold[fit.fold, np.arange(len(fit.fold))]
+        value = self._learned_value(assigned, fit.sample_outcomes)
         gain = held_out.gain(value, self.best_arm_value, self._sign)
         root = distil(self._outcomes(self._sample))
         return RuleTree(value, gain, root, self.arms, self._terms, self._encoder, self._codes)
@@ -225,8 +226,9 @@ class Results:
     def _sign(self) -> int:
         return 1 if is_maximizing(self.forest) else -1
 
-    def _learned_value(self, assigned: Ints) -> PolicyValue:
-        return evaluate(self._trial, assigned, self._held_out.outcomes)
+    def _learned_value(self, assigned: Ints, chosen_on: Floats) -> PolicyValue:
+        doubt = held_out.close_calls(self._sign * chosen_on)
+        return evaluate(self._trial, assigned, self._held_out.outcomes, close_calls=doubt)
 
     def _outcomes(self, covariates: pd.DataFrame) -> Floats:
         order = locate(self._trial.arms.tolist(), list(self.forest.arms_))

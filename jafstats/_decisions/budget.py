@@ -9,8 +9,8 @@ import pandas as pd
 from jafstats._decisions.limits import read_by_arm
 from jafstats._evaluation.cross_fitting import CrossFit
 from jafstats._evaluation.estimate import as_row
-from jafstats._evaluation.held_out import gain
-from jafstats._evaluation.value import evaluate
+from jafstats._evaluation.held_out import close_calls, gain
+from jafstats._evaluation.value import PolicyValue, evaluate
 from jafstats._inputs.tables import read_numbers
 from jafstats._inputs.trial import Trial
 from jafstats._typing import Floats, Ints
@@ -29,6 +29,7 @@ class Upgrades:
     row: Ints
     origin: Ints
     target: Ints
+    rate: Floats
     spent_before: Floats  # per row, on all steps of a better rate
     spent_after: Floats  # and on those of the same rate too
 
@@ -50,7 +51,11 @@ class Upgrades:
         rank = np.unique(-rate, return_inverse=True)[1]
         price = weight[row] / weight.sum() * (cost[target] - cost[origin])
         spent = cost.min() + np.concatenate([[0], np.cumsum(np.bincount(rank, price))])
-        return cls(start, row, origin, target, spent[rank], spent[rank + 1])
+        return cls(start, row, origin, target, rate, spent[rank], spent[rank + 1])
+
+    def price(self, budget: float) -> float:
+        """What one more unit of budget would gain."""
+        return float(self.rate[self.spent_after > budget].max(initial=0))
 
     def policy(self, budget: float, n_arms: int) -> Floats:
         """Each row's chance of each arm; rows that tie for the last of the money draw lots."""
@@ -72,11 +77,15 @@ def budget_curve(
     folds = [fit.fold == f for f in range(len(fit.best_arm))]
     paths = [Upgrades.trace(sign * fit.outcomes[f], costs, trial.weight[f]) for f in folds]
 
-    def policy(budget: float) -> Floats:
+    def judge(budget: float) -> tuple[PolicyValue, float]:
         chances = np.empty(fit.outcomes.shape)
         for rows, path in zip(folds, paths, strict=True):
             chances[rows] = path.policy(budget, trial.n_arms)
-        return chances
+        prices = np.outer([path.price(budget) for path in paths], costs)
+        net = sign * fit.sample_outcomes - prices[:, None]
+        doubt = close_calls(net if budget > costs.min() else net[..., costs == costs.min()])
+        spent = float(np.average(chances @ costs, weights=trial.weight))
+        return evaluate(trial, chances, fit.outcomes, close_calls=doubt), spent
 
     if budgets is None:
         most = max(path.spent_after.max(initial=0) for path in paths) or costs.max()
@@ -87,12 +96,9 @@ def budget_curve(
         raise ValueError(
             f"budget_per_row holds {levels.min():g}, but the cheapest arm costs {costs.min():g}."
         )
-    cheapest = evaluate(trial, policy(costs.min()), fit.outcomes)
-    table = []
+    cheapest, table = judge(costs.min())[0], []
     for budget in levels:
-        chances = policy(budget)
-        spent = np.average(chances @ costs, weights=trial.weight)
-        value = evaluate(trial, chances, fit.outcomes)
+        value, spent = judge(budget)
         gained = gain(value, cheapest, sign, learned=budget > costs.min())
         table.append({"cost_per_row": spent, **as_row(gained, alpha)})
     return pd.DataFrame(table, pd.Index(levels, name="budget_per_row"))

@@ -44,9 +44,9 @@ class Limits:
             bounds.append(np.array([self.budget / unit]))
         return sparse.csr_array(sparse.vstack(blocks)), np.concatenate(bounds)
 
-    def cheapest(self, n_rows: int) -> Floats:
+    def cheapest(self, n_rows: int, at_least: Floats | float = 0) -> Floats:
         """Each arm's count in the cheapest plan that meets the capacities and shares."""
-        counts = self.floor.sum(axis=0)
+        counts = np.maximum(self.floor.sum(axis=0), at_least)
         for arm in np.argsort(self.cost, kind="stable"):
             counts[arm] += min(self.capacity[arm] - counts[arm], n_rows - counts.sum())
         return counts

@@ -120,12 +120,10 @@ def solve(program: Program) -> tuple[Floats, float]:
     """Whole rows in each cell, and how much more gain the best plan could have."""
     cells, price = _relax(program, np.random.default_rng(0))
     whole = np.round(cells)
-    budget = program.limits.budget
     if np.allclose(cells, whole, rtol=0, atol=1e-6) and not _overspends(program.limits, whole):
         return whole, 0.0
     # Without a budget the program is a network flow, whose corners are whole.
-    assert budget is not None
-    return _round(program, cells, price, budget)
+    return _round(program, cells, price)
 
 
 def _relax(program: Program, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -171,7 +169,7 @@ def _cheapest(regret: Floats, n_moves: int) -> Flags:
     return chosen
 
 
-def _round(program: Program, cells: Floats, price: Floats, budget: float) -> tuple[Floats, float]:
+def _round(program: Program, cells: Floats, price: Floats) -> tuple[Floats, float]:
     """Search the whole-row plans near the divided one, among which one is always in budget."""
     start = np.floor(cells + 1e-6)
     start[np.arange(len(cells)), cells.argmax(axis=1)] += program.count - start.sum(axis=1)
@@ -193,20 +191,17 @@ def _round(program: Program, cells: Floats, price: Floats, budget: float) -> tup
         if not _overspends(program.limits, whole):
             gap = best - float(np.vdot(whole, program.gain))
             return whole, gap if gap > _TOLERANCE else 0.0
-    whole = _within_budget(program, budget)
+    whole = _within_budget(program, cells)
     return whole, max(best - float(np.vdot(whole, program.gain)), 0.0)
 
 
-def _within_budget(program: Program, budget: float) -> Floats:
-    """The solver may overspend by its tolerance, so leave it a margin, or else no choice."""
-    limits = program.limits
-    cheapest = limits.cheapest(round(program.count.sum()))
-    tighter = budget - 1e-4 * np.ptp(limits.cost)
-    if tighter > limits.total_cost(cheapest):
-        limits = replace(limits, budget=tighter)
-    else:
-        limits = replace(limits, budget=None, capacity=cheapest)
-    return solve(replace(program, limits=limits))[0]
+def _within_budget(program: Program, divided: Floats) -> Floats:
+    """For when the search finds nothing, or overspends by its tolerance: round the arms' counts."""
+    limits, n_rows = program.limits, round(program.count.sum())
+    kept = np.floor(divided.sum(axis=0) + 1e-6)
+    while _overspends(limits, (counts := limits.cheapest(n_rows, kept))[None]):
+        kept -= 1
+    return solve(replace(program, limits=replace(limits, budget=None, capacity=counts)))[0]
 
 
 def _overspends(limits: Limits, cells: Floats) -> bool:

@@ -66,7 +66,7 @@ def effects_table(
     one_of(correction, "correction", CORRECTIONS)
     treated = np.delete(np.arange(trial.n_arms), control)
     reference = arm_value(trial, control, outcomes)
-    effects = [arm_value(trial, arm, outcomes) - reference for arm in treated]
+    effects = [arm_value(trial, arm, outcomes) - reference for arm in treated.tolist()]
     rows = [as_row(effect, alpha) | {"p_value": effect.p_value} for effect in effects]
     table = pd.DataFrame(rows, arm_index(trial.arms[treated]))
     with np.errstate(divide="ignore"):  # Šidák's formula takes the logarithm of 1 − p

@@ -3,10 +3,28 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from jafstats._evaluation.estimate import Estimate
 from jafstats._evaluation.value import PolicyValue
+from jafstats._typing import Floats
 
 _IMAGINED_MATCHES = 2
+_CLOSE_IN_STANDARD_ERRORS = 1.5
+
+
+def close_calls(outcomes: Floats) -> float:
+    """The share of rows whose best arm is in doubt, from (n_folds, n_rows, n_arms) predictions.
+
+    Each fold judges a rule that the others taught, and teaches theirs in turn. Where noise decides
+    the arm, the folds' errors therefore move together, and their sum has about twice the variance
+    that independent folds would have. Where the arm is clear, they are independent. The fits leave
+    out one fold each, so their spread is a jackknife for the lead of the best arm.
+    """
+    best = outcomes.mean(axis=0).argmax(axis=1)
+    lead = outcomes[:, np.arange(len(best)), best, None] - outcomes
+    error = np.sqrt((len(outcomes) - 1) * lead.var(axis=0))
+    return float((lead.mean(axis=0) < _CLOSE_IN_STANDARD_ERRORS * error).any(axis=1).mean())
 
 
 def gain(value: PolicyValue, other: PolicyValue, sign: int, *, learned: bool = True) -> Estimate:

@@ -38,6 +38,7 @@ class PolicyValue(Estimate):
     _trial: Trial = field(repr=False)
     _influence: Floats = field(repr=False)  # each row's share of the estimate's error
     _leverage: Floats = field(repr=False)  # the weight of each row's outcome in the estimate
+    _shared_variance: float = field(repr=False)  # what folds that learn from each other add
 
     def __sub__(self, other: "PolicyValue") -> Estimate:
         if not isinstance(other, PolicyValue):
@@ -53,7 +54,9 @@ class PolicyValue(Estimate):
         freedom = _degrees_of_freedom(self._trial, leverage)
         if not (influence.any() or leverage.any()):  # the policies coincide
             freedom = self.degrees_of_freedom
-        return Estimate(self.estimate - other.estimate, _error(self._trial, influence), freedom)
+        variance = _variance(self._trial, influence)
+        variance += min(self._shared_variance + other._shared_variance, variance)
+        return Estimate(self.estimate - other.estimate, math.sqrt(variance), freedom)
 
 
 def policy_value(
@@ -98,9 +101,16 @@ def policy_value(
 
 
 def evaluate(
-    trial: Trial, policy: Ints | Floats, outcomes: Floats | None, method: str = "doubly_robust"
+    trial: Trial,
+    policy: Ints | Floats,
+    outcomes: Floats | None,
+    method: str = "doubly_robust",
+    close_calls: float = 0,
 ) -> PolicyValue:
-    """`policy` holds each row's position in the arms, or its probability of every arm."""
+    """`policy` holds each row's position in the arms, or its probability of every arm.
+
+    For a cross-fitted policy, `close_calls` is what `held_out.close_calls` finds.
+    """
     rows = np.arange(trial.n_rows)
     match = policy == trial.arm if policy.ndim == 1 else policy[rows, trial.arm]
     weight = trial.weight / trial.weight.sum()
@@ -124,17 +134,18 @@ def evaluate(
     influence = weight * (under_policy - estimate) + correction
     if not trial.propensity_known:
         influence -= _explained_by_shares(trial, correction)
-    by_group = np.bincount(trial.group, leverage)
+    shared_variance = close_calls * _variance(trial, correction - weight * correction.sum())
     return PolicyValue(
         estimate=estimate,
-        std_error=_error(trial, influence),
+        std_error=math.sqrt(_variance(trial, influence) + shared_variance),
         degrees_of_freedom=_degrees_of_freedom(trial, leverage),
         method=method,
         n_matched=int(np.count_nonzero(match)),
-        effective_sample_size=_effective_count(by_group),
+        effective_sample_size=_effective_count(np.bincount(trial.group, leverage)),
         _trial=trial,
         _influence=influence,
         _leverage=leverage,
+        _shared_variance=shared_variance,
     )
 
 
@@ -165,9 +176,9 @@ def _explained_by_shares(trial: Trial, correction: Floats) -> Floats:
     return explained - explained.mean()
 
 
-def _error(trial: Trial, influence: Floats) -> float:
+def _variance(trial: Trial, influence: Floats) -> float:
     by_group = np.bincount(trial.group, influence)
-    return float(np.sqrt(by_group @ by_group * len(by_group) / (len(by_group) - 1)))
+    return float(by_group @ by_group * len(by_group) / (len(by_group) - 1))
 
 
 def _degrees_of_freedom(trial: Trial, leverage: Floats) -> float:
@@ -175,5 +186,5 @@ def _degrees_of_freedom(trial: Trial, leverage: Floats) -> float:
     return max(round(_effective_count(np.bincount(trial.group, abs(leverage)) ** 2), 6) - 1, 0.0)
 
 
-def _effective_count(weight: Floats) -> float:
+def _effective_count(weight: np.ndarray) -> float:
     return float(weight.sum() ** 2 / (weight @ weight)) if weight.any() else 0.0
