@@ -1,5 +1,6 @@
-"""Forests from R as estimators with our interface. R starts only when one of them is fitted."""
+"""Forests from R as estimators, and a comparison with ours. R starts only when it is needed."""
 
+from jafstats.r_bridge._compare import Comparison, compare
 from jafstats.r_bridge._peers import MultiArmCausalForest, RjafForest, SeparateForests
 
-__all__ = ["MultiArmCausalForest", "RjafForest", "SeparateForests"]
+__all__ = ["Comparison", "MultiArmCausalForest", "RjafForest", "SeparateForests", "compare"]

@@ -39,7 +39,7 @@ class Filler:
     def learn(cls, matrix: Floats) -> Self:
         missing = np.isnan(matrix)
         medians = np.nanmedian(np.where(missing.all(axis=0), 0.0, matrix), axis=0)
-        return cls(medians, missing.any(axis=0))
+        return cls(medians, np.asarray(missing.any(axis=0)))
 
     def fill(self, matrix: Floats) -> Floats:
         missing = np.isnan(matrix)

@@ -72,12 +72,12 @@ predict_ranger <- function(model, X, threads) {
   vapply(model, one, numeric(nrow(X)))
 }
 
-# rjaf returns no model, so fitting only keeps the call.
+# rjaf returns no model, so fitting only keeps the call. It fails on a column named `y`.
 fit_rjaf <- function(X, y, arm, propensity, trees, seed, options) {
   X <- with_names(X)
   own <- list(
-    data.trainest = data.frame(id = seq_along(y), y = y, arm = arm, prob = propensity, X),
-    y = "y", id = "id", trt = "arm", vars = colnames(X), prob = "prob",
+    data.trainest = data.frame(id = seq_along(y), Y = y, arm = arm, P = propensity, X),
+    y = "Y", id = "id", trt = "arm", vars = colnames(X), prob = "P",
     ntree = trees, setseed = TRUE, seed = seed,
     ntrt = min(5, max(arm)), nvar = min(3, ncol(X))
   )

@@ -41,6 +41,7 @@ def paper_methods() -> dict[str, Method]:
         "grf": in_r(grf()),
         "joint": Method(joint(), _tune_joint_forest),
         "joint_clustered": Method(joint(n_arm_clusters="auto"), _tune_joint_forest),
+        "pooled": Method(jafstats.PooledAssignmentForest(control=0)),
     }
 
 

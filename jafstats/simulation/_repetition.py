@@ -92,6 +92,6 @@ def _reference(name: str, draw: Draw) -> Ints | int | None:
 
 def _take(trial: SimulatedTrial, rows: slice) -> SimulatedTrial:
     by_row = {name: getattr(trial, name)[rows] for name in ("X", "y", "treatment", "means")}
-    if np.ndim(trial.propensity) > 0:
-        by_row["propensity"] = np.asarray(trial.propensity)[rows]
+    if isinstance(trial.propensity, np.ndarray):
+        by_row["propensity"] = trial.propensity[rows]
     return replace(trial, **by_row)

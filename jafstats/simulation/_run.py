@@ -76,7 +76,7 @@ def run_study(
     for key, found in zip(keys, spread(score, calls, "Simulating", progress), strict=True):
         value, rate, n_scored = found
         scores.add(*key, f"{value:.8g}", f"{rate:.6g}", n_scored)
-    return StudyResults.of(scores, setups)
+    return StudyResults._of(scores, setups)
 
 
 def _prepare(

@@ -1,0 +1,179 @@
+"""Compare estimators on the same folds of one trial."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import jafstats
+from jafstats._evaluation.arm_tables import index_of
+from jafstats._evaluation.cross_fitting import Study, copy_with, cross_fit, is_maximizing
+from jafstats._evaluation.estimate import as_row
+from jafstats._evaluation.value import PolicyValue, evaluate, warn_if_few_match
+from jafstats._inputs.arms import find_arm
+from jafstats._inputs.options import flag, generator, whole
+from jafstats._inputs.training import read_training
+from jafstats._inputs.trial import Trial
+from jafstats._plotting import axes
+from jafstats._typing import Floats, Ints, Seed
+from jafstats.datasets import SimulatedTrial
+from jafstats.r_bridge._peers import MultiArmCausalForest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ALPHA = 0.05
+_BEST_ARM = "best_single_arm"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row an estimator, and a last for the first estimator's best constant arm. `value` and
+        `difference` (from the first row, paired) have standard errors, and the latter a 95%
+        interval. `agreement` is the share of rows given the same arm as by the first estimator,
+        and `seconds` the wall time of all fits and predictions. A simulated trial adds
+        `true_value`.
+    values : dict of PolicyValue
+        Subtract any two for their paired difference.
+    assigned : DataFrame
+        Each estimator's out-of-fold arm, for every row of positive weight.
+    """
+
+    table: pd.DataFrame
+    values: dict[str, PolicyValue]
+    assigned: pd.DataFrame
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The paired differences from the first estimator, with 95% intervals."""
+        first, others = self.table.index[0], self.table.iloc[1:]
+        rows = np.arange(len(others))
+        ax = axes(ax, (6.4, 1.4 + 0.4 * len(rows)))
+        ax.axvline(0, color="0.6", linewidth=1)
+        ax.hlines(rows, others["lower"], others["upper"])
+        ax.plot(others["difference"], rows, "o", label="Estimate")
+        if "true_value" in others:
+            truth = others["true_value"] - self.table["true_value"].iloc[0]
+            ax.plot(truth, rows, "x", color="black", label="Truth")
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        ax.set_yticks(rows, others.index, parse_math=False)
+        ax.set_xlabel(f"Policy value less that of {first} (95% interval)", parse_math=False)
+        ax.set_ylim(len(rows) - 0.5, -0.5)
+        return ax
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.4g}".format, na_rep="")
+
+
+def compare(
+    X: Any,
+    y: Any = None,
+    treatment: Any = None,
+    propensity: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    *,
+    estimators: Mapping[str, Any] | None = None,
+    control: Any = None,
+    maximize: bool | None = None,
+    n_folds: int = 5,
+    random_state: Seed = None,
+    progress: bool = True,
+) -> Comparison:
+    """Cross-fit estimators on the same folds, and estimate what their assignments are worth.
+
+    All values are doubly robust with one outcome model, the mean of the estimators' own, so that
+    two estimators differ only where they assign differently.
+
+    Parameters
+    ----------
+    X, y, treatment, propensity, sample_weight, groups
+        As in the forests' `fit`; or a `SimulatedTrial` alone, whose truth is then reported too.
+    estimators : mapping from names to estimators
+        The others are compared with the first. By default the pooled forest and grf.
+    control, maximize : optional
+        If given, they are set on every estimator.
+    n_folds : int
+    random_state : int, NumPy generator or None
+        Draws the folds, and the estimators' seeds in place of their own.
+    progress : bool
+    """
+    n_folds, progress = whole(n_folds, "n_folds", at_least=2), flag(progress, "progress")
+    means = None
+    if isinstance(X, SimulatedTrial):
+        if any(given is not None for given in (y, treatment, propensity)):
+            raise TypeError("A SimulatedTrial has its own y, treatment and propensity.")
+        X, y, treatment, propensity, means = X.X, X.y, X.treatment, X.propensity, X.means
+    training = read_training(X, y, treatment, propensity, sample_weight, groups)
+    trial, rng = training.trial, generator(random_state)
+    contenders = _read_estimators(estimators, trial, control, maximize)
+    study = Study.gather(training.table, trial, propensity)
+    fold, seed = trial.folds(n_folds, rng), int(rng.integers(2**63))
+
+    fits, seconds = {}, {}
+    for name, estimator in contenders.items():
+        start = time.perf_counter()
+        fits[name] = cross_fit(estimator, study, fold, generator(seed), progress)
+        seconds[name] = time.perf_counter() - start
+    policies = {name: fit.assigned for name, fit in fits.items()}
+    policies[_BEST_ARM] = next(iter(fits.values())).best_arm[fold]
+    outcomes = np.mean([fit.outcomes for fit in fits.values()], axis=0)
+    values = {name: evaluate(trial, policy, outcomes) for name, policy in policies.items()}
+    warn_if_few_match(min(values.values(), key=lambda value: value.effective_sample_size))
+
+    table = _tabulate(trial, policies, values, means).assign(seconds=pd.Series(seconds))
+    labels = {name: trial.arms[policy] for name, policy in policies.items()}
+    index = index_of(X, trial.n_input_rows)[trial.rows]
+    return Comparison(table, values, pd.DataFrame(labels, index=index))
+
+
+def _read_estimators(
+    given: Mapping[str, Any] | None, trial: Trial, control: Any, maximize: bool | None
+) -> dict[str, Any]:
+    if given is None:
+        given = {"pooled": jafstats.PooledAssignmentForest(), "grf": MultiArmCausalForest()}
+    if not isinstance(given, Mapping) or not given or _BEST_ARM in given:
+        raise TypeError(
+            f"estimators must map names other than {_BEST_ARM!r} to estimators, as in "
+            "{'pooled': PooledAssignmentForest(), 'grf': MultiArmCausalForest()}."
+        )
+    shared = {"control": control, "maximize": maximize}
+    shared = {name: value for name, value in shared.items() if value is not None}
+    estimators = {}
+    for name, estimator in given.items():
+        if isinstance(estimator, type) or not hasattr(estimator, "predict_outcomes"):
+            raise TypeError(
+                f"estimators[{name!r}] must be an estimator with fit, predict and "
+                f"predict_outcomes, but is {estimator!r}."
+            )
+        # Before any fit, so that no work is wasted and no estimator is timed starting R.
+        if hasattr(estimator, "check_available"):
+            estimator.check_available()
+        estimators[name] = copy_with(estimator, **shared)
+        if getattr(estimators[name], "control", None) is not None:
+            find_arm(estimators[name].control, trial.arms, "control")
+    if len({is_maximizing(estimator) for estimator in estimators.values()}) > 1:
+        raise ValueError("Some of the estimators maximise and some minimise. Pass maximize=.")
+    return estimators
+
+
+def _tabulate(
+    trial: Trial, policies: dict[str, Ints], values: dict[str, PolicyValue], means: Floats | None
+) -> pd.DataFrame:
+    first, rows = next(iter(policies)), {}
+    for name, policy in policies.items():
+        row = {"value": values[name].estimate, "value_std_error": values[name].std_error}
+        if means is not None:
+            truth = means[trial.rows, trial.arms[policy]]
+            row["true_value"] = np.average(truth, weights=trial.weight)
+        paired = as_row(values[name] - values[first], _ALPHA)
+        row["difference"] = paired.pop("estimate")
+        rows[name] = row | paired | {"agreement": np.mean(policy == policies[first])}
+    return pd.DataFrame.from_dict(rows, orient="index")

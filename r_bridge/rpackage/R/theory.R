@@ -1,0 +1,84 @@
+normal_model <- function(a, b, c, d, sigma2, m = 1, n_cells = NULL) {
+  recipe <- py_call("theory.NormalModel", a, b, c, d, sigma2, m, n_cells = n_cells)
+  as_normal_model(run(recipe))
+}
+
+as_normal_model <- function(fields) structure(fields, class = "jaf_normal_model")
+
+print.jaf_normal_model <- function(x, ...) {
+  print_text(run(model_recipe(x)))
+  invisible(x)
+}
+
+# Made from the fields each time, so that `model$m <- 4` does what it seems to.
+model_recipe <- function(model) {
+  if (!inherits(model, "jaf_normal_model")) {
+    stop("`model` must come from normal_model() or estimate_model().", call. = FALSE)
+  }
+  do.call(py_call, c(list("theory.NormalModel"), unclass(model)))
+}
+
+ask_model <- function(.model, .method, ...) run(py_call(.method, ..., .owner = model_recipe(.model)))
+
+expected_utility <- function(model, n_arms, rule = "joint") {
+  ask_model(model, "expected_utility", unname(n_arms), rule)
+}
+
+best_arm_probability <- function(model, n_arms, rule = "joint") {
+  ask_model(model, "best_arm_probability", unname(n_arms), rule)
+}
+
+utility_recovery_ratio <- function(model, rule = "joint") {
+  ask_model(model, "utility_recovery_ratio", rule)
+}
+
+best_arm_decay_exponent <- function(model, rule = "joint") {
+  ask_model(model, "best_arm_decay_exponent", rule)
+}
+
+separate_prediction_ratio <- function(model) ask_model(model, "separate_prediction_ratio")
+
+posterior_variance <- function(model) ask_model(model, "posterior_variance")
+
+expected_maximum <- function(n_arms) run(py_call("theory.expected_maximum", unname(n_arms)))
+
+expected_at_argmax <- function(n_arms, variance, covariance) {
+  run(py_call("theory.expected_at_argmax", unname(n_arms), variance, covariance))
+}
+
+estimate_model <- function(data, outcome, treatment, cells) {
+  data <- read_data(data, "data")
+  used <- data[names(data) %in% c(outcome, treatment, cells)]
+  as_normal_model(run(py_call("theory.estimate_model", used, outcome, treatment, cells)))
+}
+
+plan_arms <- function(model, n_rows, max_arms = NULL) {
+  as_trial_plan(py_call("theory.plan_arms", model_recipe(model), n_rows, max_arms = max_arms))
+}
+
+plan_sample_size <- function(model, n_arms, share) {
+  as_trial_plan(py_call("theory.plan_sample_size", model_recipe(model), n_arms, share))
+}
+
+as_trial_plan <- function(recipe) {
+  plan <- c(run(recipe))
+  plan$model <- as_normal_model(plan$model)
+  plan
+}
+
+simulate_model <- function(model, n_arms, n_repeats = 10000, random_state = NULL) {
+  seed <- draw_seed(random_state)
+  run(py_call("theory.simulate", model_recipe(model), n_arms, n_repeats, random_state = seed))
+}
+
+verify_model <- function(model, n_arms = 50, n_repeats = 200000, as_printed = FALSE,
+                         random_state = NULL) {
+  run(py_call(
+    "theory.verify", model_recipe(model), n_arms, n_repeats,
+    as_printed = as_printed, random_state = draw_seed(random_state)
+  ))
+}
+
+derive_formulas <- function(finite = FALSE) {
+  unlist(run(py_call("theory.derive", finite)))
+}

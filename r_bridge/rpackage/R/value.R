@@ -1,0 +1,62 @@
+policy_value <- function(x, ...) UseMethod("policy_value")
+
+policy_value.default <- function(x, y, treatment, propensity = NULL, outcomes = NULL,
+                                 weights = NULL, groups = NULL, method = NULL, ...) {
+  refuse_dots(...)
+  as_estimate(py_call(
+    "policy_value", by_row_or_arm(x, "x", NROW(y)), column(y, "y"), column(treatment, "treatment"),
+    propensity = by_row_or_arm(propensity, "propensity", NROW(y)),
+    outcomes = outcomes,
+    sample_weight = column(weights, "weights"),
+    groups = column(groups, "groups"),
+    method = method
+  ))
+}
+
+policy_value.jaf <- function(x, assigned = NULL, ...) {
+  refuse_dots(...)
+  if (is.null(assigned)) {
+    return(as_estimate(py_field(x$model, "value")))
+  }
+  # A list, since R's rows have no index that Python could check.
+  if (is_by_row(assigned, x$n_rows)) assigned <- retype(column(assigned, "assigned"), "values")
+  as_estimate(py_call("evaluate", assigned, .owner = x$model))
+}
+
+as_estimate <- function(recipe) structure(run(recipe), recipe = recipe, class = "jaf_estimate")
+
+# With a recipe of three numbers, so that a fit does not hold its model many times over.
+detach_estimate <- function(fields) {
+  recipe <- py_call("Estimate", fields$estimate, fields$std_error, fields$degrees_of_freedom)
+  structure(fields, recipe = recipe, class = "jaf_estimate")
+}
+
+`-.jaf_estimate` <- function(e1, e2) {
+  is_value <- function(x) isTRUE(attr(x, "recipe")$name %in% c("policy_value", "value", "evaluate"))
+  if (missing(e2) || !is_value(e1) || !is_value(e2)) {
+    stop("Subtract two results of policy_value(). For a number, use $estimate.", call. = FALSE)
+  }
+  as_estimate(py_call("__sub__", e2, .owner = e1))
+}
+
+confint.jaf_estimate <- function(object, parm, level = 0.95, ...) {
+  refuse_dots(...)
+  limits <- run(py_call("conf_int", alpha = alpha_of(level), .owner = object))
+  stats::setNames(limits, percent_names(level))
+}
+
+alpha_of <- function(level) {
+  if (!isTRUE(is.numeric(level) && length(level) == 1 && level > 0 && level < 1)) {
+    stop("`level` must be one number between 0 and 1, such as 0.95.", call. = FALSE)
+  }
+  1 - level
+}
+
+percent_names <- function(level) paste(signif(50 * (1 + c(-1, 1) * level), 4), "%")
+
+print_text <- function(x) {
+  cat(attr(x, "text"), "\n", sep = "")
+  invisible(x)
+}
+
+print.jaf_estimate <- function(x, ...) print_text(x)

@@ -1,0 +1,34 @@
+\name{plan_arms}
+\alias{plan_arms}
+\alias{plan_sample_size}
+\alias{simulate_model}
+\alias{verify_model}
+\alias{derive_formulas}
+\title{Plan a trial with the Normal model, and check the model}
+\description{
+The best number of arms for a number of rows, the fewest rows for a share of the oracle's gain, and
+checks of the formulas by simulation and by algebra.
+}
+\usage{
+plan_arms(model, n_rows, max_arms = NULL)
+plan_sample_size(model, n_arms, share)
+
+simulate_model(model, n_arms, n_repeats = 10000, random_state = NULL)
+verify_model(model, n_arms = 50, n_repeats = 200000, as_printed = FALSE,
+             random_state = NULL)
+derive_formulas(finite = FALSE)
+}
+\arguments{
+\item{model}{A \code{\link{normal_model}}. Planning needs its \code{n_cells}.}
+\item{n_rows}{The size of the trial.}
+\item{n_arms, max_arms}{The number of arms, and the most to consider.}
+\item{share}{The share of the oracle's gain to recover.}
+\item{n_repeats}{The number of draws.}
+\item{as_printed}{Whether to check the paper's misprinted formulas instead.}
+\item{random_state}{Python's seed. By default R draws it.}
+\item{finite}{Whether there are N cells, or the limit of many.}
+}
+\value{
+A plan is a list of \code{n_arms}, \code{n_rows}, \code{gain}, \code{share} and \code{model}.
+\code{simulate_model} and \code{verify_model} return data frames, and \code{derive_formulas} text.
+}

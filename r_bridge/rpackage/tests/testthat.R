@@ -1,0 +1,4 @@
+library(testthat)
+library(jafstats)
+
+test_check("jafstats")

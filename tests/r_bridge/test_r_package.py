@@ -1,0 +1,94 @@
+"""Check the R package, which runs its testthat tests, and hold its numbers to Python's."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from real_r import need_r, run, run_r
+
+import jafstats
+
+SOURCE = Path(__file__).resolve().parents[2] / "r_bridge" / "rpackage"
+
+
+@pytest.fixture(scope="module")
+def libraries(tmp_path_factory):
+    need_r("reticulate")
+    folder = tmp_path_factory.mktemp("library")
+    run(["R", "CMD", "INSTALL", f"--library={folder}", SOURCE], folder)
+    return os.pathsep.join([str(folder), os.environ.get("R_LIBS", "")])
+
+
+def test_r_cmd_check_is_clean(tmp_path):
+    need_r("reticulate", "testthat", "tibble")
+    run(["R", "CMD", "build", SOURCE], tmp_path)
+    # An empty repository, or the check would ask CRAN about cycles of dependencies.
+    (index := tmp_path / "src" / "contrib").mkdir(parents=True)
+    (index / "PACKAGES").touch()
+    (profile := tmp_path / "profile.R").write_text(
+        f"options(repos = c(CRAN = '{tmp_path.as_uri()}'))\n"
+    )
+    command = ["R", "CMD", "check", "--no-manual", *tmp_path.glob("*.tar.gz")]
+    printed = run(command, tmp_path, R_PROFILE_USER=str(profile))
+    assert "Status: OK" in printed, printed
+    tests = (tmp_path / "jafstats.Rcheck" / "tests" / "testthat.Rout").read_text()
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", tests), tests
+
+
+def test_the_versions_agree():
+    assert f"\nVersion: {jafstats.__version__}\n" in (SOURCE / "DESCRIPTION").read_text()
+
+
+def test_the_help_page_names_every_option_of_the_forests():
+    page = (SOURCE / "man" / "pooled_forest.Rd").read_text()
+    forests = jafstats.JointAssignmentForest(), jafstats.PooledAssignmentForest()
+    options = {name for forest in forests for name in forest.get_params()}
+    assert not [name for name in options if f"\\code{{{name}}}" not in page]
+
+
+def test_r_and_python_give_the_same_numbers(libraries, tmp_path):
+    rng, n = np.random.default_rng(0), 300
+    data = pd.DataFrame(
+        {
+            "âge": rng.integers(20, 70, n),
+            "count": pd.array(rng.choice([1, 2, 3, None], n), "Int64"),
+            "flag": pd.array(rng.choice([True, False, None], n), "boolean"),
+            "town": rng.choice(["Zürich", "bern", "NA", None], n),
+            "size": pd.Categorical(rng.choice(["S", "M", "L"], n), ["S", "M", "L"], ordered=True),
+            "day": pd.to_datetime(rng.choice(["2020-01-01", "2021-06-30", None], n)),
+            "arm": pd.Categorical(rng.choice(["b", "é", "A"], n), ["b", "é", "A"]),
+            "w": rng.integers(1, 4, n),
+            "school": np.arange(n) // 2,
+        }
+    )
+    lead = (data["âge"] > 45) + 2 * data["flag"].isna() - 2 * data["town"].isna()
+    data["y"] = np.round(64 * (rng.normal(size=n) + lead * (data["arm"] == "é"))) / 64
+    data.to_csv(tmp_path / "trial.csv", index=False, na_rep="?")
+    run_r(
+        """
+        library(jafstats)
+        d <- read.csv("trial.csv", na.strings = "?", check.names = FALSE, encoding = "UTF-8")
+        d$flag <- as.logical(d$flag)
+        d$size <- ordered(d$size, c("S", "M", "L"))
+        d$day <- as.Date(d$day)
+        d$arm <- factor(d$arm, c("b", "é", "A"))
+        numbers <- lapply(list(pooled_forest(), joint_forest(n_estimators = 30)), function(forest) {
+          fit <- jaf(y ~ ., d, "arm", forest, weights = "w", groups = "school", control = "A",
+                     n_folds = 2, random_state = 5)
+          c(t(predict(fit, d, "outcomes")), fit$value$estimate, confint(fit$gain_over_best_arm))
+        })
+        writeBin(unname(unlist(numbers)), "answer")
+        """,
+        tmp_path,
+        R_LIBS=libraries,
+    )
+    expected = []
+    for forest in (jafstats.PooledAssignmentForest(), jafstats.JointAssignmentForest(30)):
+        design = {"sample_weight": "w", "groups": "school", "control": "A", "n_folds": 2}
+        results = jafstats.fit("y ~ .", data, "arm", estimator=forest, random_state=5, **design)
+        expected += [*results.predict_outcomes(data).to_numpy().ravel(), results.value.estimate]
+        expected += results.gain_over_best_arm.conf_int(1 - 0.95)
+    np.testing.assert_array_equal(np.fromfile(tmp_path / "answer"), expected)
