@@ -11,7 +11,7 @@ _LENGTH_SCALES = (1.5, 0.5)  # in standard deviations of a feature
 
 
 def arm_bases(features: list[ArmFeature]) -> list[Floats]:
-    """Each feature alone, straight or smooth; all of them added up; and all of them jointly."""
+    """First the features' straight sum; then each alone, their smooth sum, and all jointly."""
     if not features:
         return []
     straight = [_scaled(feature.columns) for feature in features]
@@ -21,15 +21,11 @@ def arm_bases(features: list[ArmFeature]) -> list[Floats]:
         if feature.is_numeric and len(np.unique(columns, axis=0)) > 2
         for length in _LENGTH_SCALES
     ]
-    together = []
+    additive = np.hstack(straight)
+    bases = [additive, *smooth]
     if len(features) > 1:
-        additive = np.hstack(straight)
-        together = [
-            additive,
-            np.hstack(straight + smooth),
-            _bumps(additive, np.sqrt(len(features))),
-        ]
-    return [_scaled(_main_axes(basis)) for basis in straight + smooth + together]
+        bases += [*straight, np.hstack(straight + smooth), _bumps(additive, np.sqrt(len(features)))]
+    return [_scaled(_main_axes(basis)) for basis in bases]
 
 
 def _scaled(basis: Floats) -> Floats:

@@ -2,10 +2,8 @@
 
 from libc.stdint cimport uint64_t
 
+from jafstats._core.kernels cimport TIE
 from jafstats._core.node_rows cimport NodeRows
-
-cdef extern from "kernels.h":
-    const double TIE
 
 
 cdef class Criterion:

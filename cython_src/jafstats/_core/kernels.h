@@ -1,4 +1,5 @@
-/* The few routines that need particular instructions. Each gives the same bits on every machine. */
+/* The few routines that gain from vector instructions, which are chosen at run time.
+ * Each gives the same bits with them as without. */
 #ifndef JAFSTATS_KERNELS_H
 #define JAFSTATS_KERNELS_H
 
@@ -8,8 +9,19 @@
 
 /* Values closer than this, in standard deviations of the outcome, are tied. */
 #define TIE 1e-9
-/* The line kernels read this many doubles at a time, so their arrays are padded to a multiple. */
+/* The arrays of a Child are read this many at a time, so they are padded to a multiple. */
 #define LANES 4
+/* Added to the priority of an arm that has rows. It exceeds every rank. */
+#define PRESENT 65536.0
+
+/* The arms in one child. Arm i leads the pooled mean by part[i] - share[i] * mean. */
+typedef struct {
+    const double *part;
+    const double *share;
+    const double *barrier; /* 0, or -infinity for an arm that may not be chosen */
+    const double *rank;    /* positive; among tied arms the highest wins */
+    ptrdiff_t n;
+} Child;
 
 #ifdef _MSC_VER
 #include <intrin.h>
@@ -25,9 +37,11 @@ static inline int lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 #define AVX2 __attribute__((target("avx2")))
+#define USE_IF_AVX2(call) if (__builtin_cpu_supports("avx2")) return call
+#define LOAD _mm256_loadu_pd
 
-AVX2 static inline __m256d line_values(const double *intercept, const double *slope, __m256d at) {
-    return _mm256_add_pd(_mm256_loadu_pd(intercept), _mm256_mul_pd(_mm256_loadu_pd(slope), at));
+AVX2 static inline __m256d leads_avx2(const Child *child, ptrdiff_t i, double mean) {
+    return LOAD(child->part + i) - LOAD(child->share + i) * mean + LOAD(child->barrier + i);
 }
 
 AVX2 static inline double largest_lane(__m256d lanes) {
@@ -35,23 +49,20 @@ AVX2 static inline double largest_lane(__m256d lanes) {
     return _mm_cvtsd_f64(_mm_max_sd(pair, _mm_unpackhi_pd(pair, pair)));
 }
 
-AVX2 static inline double highest_line_avx2(
-    const double *intercept, const double *slope, ptrdiff_t n, double at
-) {
-    __m256d best = _mm256_set1_pd(-INFINITY), ats = _mm256_set1_pd(at);
-    for (ptrdiff_t i = 0; i < n; i += LANES)
-        best = _mm256_max_pd(best, line_values(intercept + i, slope + i, ats));
+AVX2 static inline double largest_lead_avx2(const Child *child, double mean) {
+    __m256d best = _mm256_set1_pd(-INFINITY);
+    for (ptrdiff_t i = 0; i < child->n; i += LANES)
+        best = _mm256_max_pd(best, leads_avx2(child, i, mean));
     return largest_lane(best);
 }
 
-AVX2 static inline double top_priority_avx2(
-    const double *intercept, const double *slope, const double *priority, ptrdiff_t n, double at,
-    double floor
-) {
-    __m256d best = _mm256_setzero_pd(), ats = _mm256_set1_pd(at), floors = _mm256_set1_pd(floor);
-    for (ptrdiff_t i = 0; i < n; i += LANES) {
-        __m256d high = _mm256_cmp_pd(line_values(intercept + i, slope + i, ats), floors, _CMP_GE_OQ);
-        best = _mm256_max_pd(best, _mm256_and_pd(high, _mm256_loadu_pd(priority + i)));
+AVX2 static inline double top_priority_avx2(const Child *child, double mean, double least) {
+    __m256d zero = _mm256_setzero_pd(), best = zero;
+    for (ptrdiff_t i = 0; i < child->n; i += LANES) {
+        __m256d tied = _mm256_cmp_pd(leads_avx2(child, i, mean), zero + least, _CMP_GE_OQ);
+        __m256d present = _mm256_cmp_pd(LOAD(child->share + i), zero, _CMP_GT_OQ);
+        __m256d priority = LOAD(child->rank + i) + _mm256_and_pd(present, zero + PRESENT);
+        best = _mm256_max_pd(best, _mm256_and_pd(tied, priority));
     }
     return largest_lane(best);
 }
@@ -61,41 +72,39 @@ AVX2 static inline void add_multiple_avx2(
 ) {
     ptrdiff_t i = 0;
     for (; i + LANES <= n; i += LANES)
-        _mm256_storeu_pd(sums + i, line_values(sums + i, values + i, _mm256_set1_pd(factor)));
+        _mm256_storeu_pd(sums + i, LOAD(sums + i) + LOAD(values + i) * factor);
     for (; i < n; i++) sums[i] += values[i] * factor;
 }
-
-#define USE_IF_AVX2(call) if (__builtin_cpu_supports("avx2")) return call
 #else
 #define USE_IF_AVX2(call)
 #endif
 
-/* The largest of intercept[i] + slope[i] * at. */
-static inline double highest_line(
-    const double *intercept, const double *slope, ptrdiff_t n, double at
-) {
-    USE_IF_AVX2(highest_line_avx2(intercept, slope, n, at));
+static inline double lead_of(const Child *child, ptrdiff_t i, double mean) {
+    return child->part[i] - child->share[i] * mean + child->barrier[i];
+}
+
+static inline double largest_lead(const Child *child, double mean) {
+    USE_IF_AVX2(largest_lead_avx2(child, mean));
     double best = -INFINITY;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        double value = intercept[i] + slope[i] * at;
-        best = value > best ? value : best;
+    for (ptrdiff_t i = 0; i < child->n; i++) {
+        double lead = lead_of(child, i, mean);
+        best = lead > best ? lead : best;
     }
     return best;
 }
 
-/* The largest priority among the lines that reach `floor`, or 0. */
-static inline double top_priority(
-    const double *intercept, const double *slope, const double *priority, ptrdiff_t n, double at,
-    double floor
-) {
-    USE_IF_AVX2(top_priority_avx2(intercept, slope, priority, n, at, floor));
+/* The highest priority among the arms that lead by at least `least`. */
+static inline double top_priority(const Child *child, double mean, double least) {
+    USE_IF_AVX2(top_priority_avx2(child, mean, least));
     double best = 0;
-    for (ptrdiff_t i = 0; i < n; i++)
-        if (intercept[i] + slope[i] * at >= floor && priority[i] > best) best = priority[i];
+    for (ptrdiff_t i = 0; i < child->n; i++) {
+        double priority = child->rank[i] + (child->share[i] > 0 ? PRESENT : 0);
+        if (lead_of(child, i, mean) >= least && priority > best) best = priority;
+    }
     return best;
 }
 
-/* sums[i] += values[i] * factor, for arrays without padding. */
+/* sums[i] += values[i] * factor */
 static inline void add_multiple(double *sums, const double *values, double factor, ptrdiff_t n) {
     if (n >= 2 * LANES) { USE_IF_AVX2(add_multiple_avx2(sums, values, factor, n)); }
     for (ptrdiff_t i = 0; i < n; i++) sums[i] += values[i] * factor;

@@ -7,14 +7,11 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint64_t
 
 from jafstats._core.draws cimport uniform
+from jafstats._core.kernels cimport TIE, lowest_bit
 from jafstats._core.sample cimport Sample, Tally
 from jafstats._core.types cimport N_CODES, CodeSet, Span, Sums, arm_t, code_t, insert, row_t
 
 from jafstats._core.layout import SUMS
-
-cdef extern from "kernels.h" nogil:
-    const double TIE
-    int lowest_bit(uint64_t word)
 
 cdef enum:
     POWER_ITERATIONS = 4
@@ -61,12 +58,24 @@ cdef class NodeRows:
         cdef code_t code
         for i in range(self.n_bins):
             self.bin_size[self.bins[i]] = 0
+        # Byte stores may alias anything, so arrays reached through `self` would be reloaded.
+        cdef const code_t* column = &self.sample.codes[covariate, 0]
+        cdef const row_t* rows = &self.source[self.start]
+        cdef code_t* codes = &self.code[0]
+        cdef int32_t* bin_size = &self.bin_size[0]
         for i in range(self.n_rows):
-            code = self.sample.codes[covariate, self.source[self.start + i]]
-            self.code[i] = code
-            self.bin_size[code] += 1
-            insert(&present, code)
+            code = column[rows[i]]
+            codes[i] = code
+            bin_size[code] += 1
+        if self.n_rows >= N_CODES // 4:
+            for i in range(N_CODES):
+                self.bins[n_bins] = <code_t>i
+                n_bins += bin_size[i] > 0
+            self.n_bins = n_bins
+            return
         # Reading the bins off a bit set spares a small node a pass over all 256.
+        for i in range(self.n_rows):
+            insert(&present, codes[i])
         for word in range(4):
             while present.words[word]:
                 self.bins[n_bins] = <code_t>(64 * word + lowest_bit(present.words[word]))

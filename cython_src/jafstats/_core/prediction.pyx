@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from jafstats._core.kernels cimport add_multiple
 from jafstats._core.routing cimport Router
 from jafstats._core.types cimport Leaf, Span, arm_t, row_t
-
-cdef extern from "kernels.h" nogil:
-    void add_multiple(double* sums, const double* values, double factor, Py_ssize_t n)
 
 
 def sum_leaves(codes, trees, leaves, n_arms):
@@ -20,7 +18,7 @@ def sum_leaves(codes, trees, leaves, n_arms):
     cdef double[:, ::1] sums = sums_array
     cdef double[::1] common = common_array, full = np.zeros(n_arms)
     cdef row_t[::1] rows = np.arange(n_rows, dtype=np.int32)
-    cdef Py_ssize_t tree, visit, node, place, row, entry
+    cdef Py_ssize_t tree, visit, node, place, entry, first, last
     cdef Span span
     cdef Leaf leaf
     with nogil:
@@ -31,19 +29,21 @@ def sum_leaves(codes, trees, leaves, n_arms):
                 if router.nodes[node].left:
                     continue
                 leaf = leaf_at[node]
-                if leaf.n_entries == n_columns:
-                    # A leaf with every arm is put in order once, and then added as a vector.
-                    for entry in range(leaf.first_entry, leaf.first_entry + leaf.n_entries):
-                        full[arms[entry]] = values[entry]
-                    for place in range(span.start, span.end):
-                        add_multiple(&sums[rows[place], 0], &full[0], 1, n_columns)
-                        common[rows[place]] += leaf.common
-                    continue
+                first, last = leaf.first_entry, leaf.first_entry + leaf.n_entries
                 for place in range(span.start, span.end):
-                    row = rows[place]
-                    common[row] += leaf.common
-                    for entry in range(leaf.first_entry, leaf.first_entry + leaf.n_entries):
-                        sums[row, arms[entry]] += values[entry]
+                    common[rows[place]] += leaf.common
+                if 4 * leaf.n_entries < n_columns or span.end - span.start < 3:
+                    for place in range(span.start, span.end):
+                        for entry in range(first, last):
+                            sums[rows[place], arms[entry]] += values[entry]
+                    continue
+                # A well-filled leaf is spread over all arms once, and then added as a vector.
+                for entry in range(first, last):
+                    full[arms[entry]] = values[entry]
+                for place in range(span.start, span.end):
+                    add_multiple(&sums[rows[place], 0], &full[0], 1, n_columns)
+                for entry in range(first, last):
+                    full[arms[entry]] = 0
     sums_array += common_array[:, None]
     return sums_array
 
