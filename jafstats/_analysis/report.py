@@ -13,6 +13,8 @@ from jafstats._messages import quote
 if TYPE_CHECKING:
     from jafstats._analysis.results import Results
 
+_FEW_EVENTS = 5
+
 
 def report(results: "Results", alpha: float, max_arms: int) -> Summary:
     gain = pd.DataFrame(as_row(results.gain_over_best_arm, alpha), ["Gain over best single arm"])
@@ -63,7 +65,10 @@ def _verdict(results: "Results", alpha: float) -> str:
         return f"{opening} In every fold, the learned rule gives all rows the same arm."
     if np.isinf(upper):
         return f"{opening} The trial is too small to bound it."
-    return f"{opening} The data allow this rule a gain of up to {most}, but also a loss."
+    return (
+        f"{opening} The data allow this rule a gain of up to {most}, but also a loss, so the "
+        "differences between its assignments may be noise."
+    )
 
 
 def _cautions(results: "Results") -> list[str]:
@@ -93,11 +98,14 @@ def _heterogeneity(results: "Results", alpha: float) -> str:
         return "The model predicts the same effects for everyone, so there is no calibration test."
     p = slope.p_value / 2 if slope.estimate > 0 else 1 - slope.p_value / 2
     finding = "Effects vary" if p < alpha else "There is no evidence that effects vary"
-    return (
+    text = (
         f"{finding} between people in the way that the model predicts (calibration slope "
         f"{slope.estimate:z.2f}, std. error {slope.std_error:.2f}, one-sided p "
         f"{_p(p) if p < 0.001 else '= ' + _p(p)})."
     )
+    if p < alpha and results.gain_over_best_arm.conf_int(alpha)[0] <= 0:
+        return f"{text} That brings a gain only where it changes which arm is best."
+    return text
 
 
 def _arms(results: "Results", alpha: float, max_arms: int) -> list[str | pd.DataFrame]:
@@ -124,7 +132,24 @@ def _arms(results: "Results", alpha: float, max_arms: int) -> list[str | pd.Data
             f" Shown are the {max_arms} of {len(arms)} arms that the rule gives most; chosen on "
             "these data, they look better than they are."
         )
-    return [text, table.set_axis([str(label) for label in results.arms[table.index]])]
+    return [
+        text + _rare_outcomes(results),
+        table.set_axis([str(label) for label in results.arms[table.index]]),
+    ]
+
+
+def _rare_outcomes(results: "Results") -> str:
+    trial = results._trial
+    if len(np.unique(trial.y)) != 2:
+        return ""
+    events = np.bincount(trial.arm, trial.y == trial.y.max())
+    n_rare = np.sum(np.minimum(events, np.bincount(trial.arm) - events) < _FEW_EVENTS)
+    if n_rare == 0:
+        return ""
+    return (
+        f" In {n_rare} of the arms, one of the two outcomes occurs in fewer than {_FEW_EVENTS} "
+        "rows, so their intervals may be too narrow."
+    )
 
 
 def _design(results: "Results") -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jafstats._analysis.formula import Terms
 from jafstats._evaluation.arm_tables import index_of
-from jafstats._evaluation.estimate import Estimate
+from jafstats._evaluation.estimate import Estimate, format_number
 from jafstats._evaluation.value import PolicyValue
 from jafstats._explanation.conditions import describe
 from jafstats._explanation.distilling import Split, route
@@ -20,7 +20,7 @@ from jafstats._typing import Codes, Flags, Labels
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RuleTree:
-    """The result of `Results.rule_tree`. Printing it shows its rules.
+    """The result of `Results.rule_tree`. Printing it shows its rules and their worth.
 
     Attributes
     ----------
@@ -54,10 +54,21 @@ class RuleTree:
         return pd.DataFrame(rows, columns=["condition", "arm", "share"])
 
     def __repr__(self) -> str:
-        return "\n".join(
+        lines = [
             f"{'' if condition == 'always' else 'if '}{condition}: give {arm!r}  ({share:.0%})"
             for condition, arm, share in self.rules.itertuples(index=False)
+        ]
+        gain = self.gain_over_best_arm
+        size, lower, upper = (
+            format_number(x, gain.std_error) for x in (gain.estimate, *gain.conf_int())
         )
+        lines += [
+            "",
+            f"Held-out gain over the best single arm: {size} (95% interval {lower} to {upper}).",
+        ]
+        if isinstance(self._root, Split) and gain.conf_int()[0] <= 0:
+            lines.append("That is no evidence of a gain, so these splits may be noise.")
+        return "\n".join(lines)
 
 
 def _leaves(node: Split | int, allowed: dict[int, Flags]) -> Iterator[tuple[dict[int, Flags], int]]:

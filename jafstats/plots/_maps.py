@@ -163,6 +163,6 @@ def _value(covariate: Covariate, number: float) -> str:
 
 def _slant_long_ticks(ax: "Axes") -> None:
     ticks = ax.get_xticklabels()
-    if len(ticks) * max(len(tick.get_text()) for tick in ticks) > 45:
+    if sum(len(tick.get_text()) + 1 for tick in ticks) > 45:
         for tick in ticks:
             tick.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")

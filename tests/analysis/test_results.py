@@ -87,6 +87,30 @@ def test_design_columns_are_no_covariates_and_weight_zero_is_no_row():
     assert results.held_out["assigned"].isna().equals(table.w == 0)
 
 
+def test_rare_outcomes_and_many_arms_are_pointed_out():
+    rare = data.assign(y=(data.y > 3) & ((data.arm != "none") | (data.x > 2.2)))
+    text = words(fit(rare).summary(max_arms=2))
+    assert "In 1 of the arms, one of the two outcomes occurs in fewer than 5 rows" in text
+    assert "Shown are the 2 of 3 arms" in text
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [[10, 2, 1], [0.5, "high", 2], pd.interval_range(0, 3), pd.date_range("2020", periods=3)],
+)
+def test_labels_of_any_type_come_back_as_given(labels, tmp_path):
+    table = data.iloc[:300]
+    table = table.assign(
+        arm=table.arm.map(dict(zip(["none", "call", "letter"], labels, strict=True)))
+    )
+    fit(table, estimator=None, control=labels[0]).save(tmp_path / "results.npz")
+    results = jafstats.load(tmp_path / "results.npz")
+    assert set(results.arm_effects().index) == set(results.predict(table)) == set(labels[1:])
+    assert set(results.allocate(table, capacity={labels[1]: 0}).assigned) <= {labels[0], labels[2]}
+    assert results.evaluate(labels[0]).n_matched == (table.arm == labels[0]).sum()
+    assert str(labels[1]) in str(results.summary())
+
+
 def test_polars_gives_the_same():
     assert fit(pl.from_pandas(data)).value.conf_int() == fit().value.conf_int()
 

@@ -62,7 +62,7 @@ def test_printed_rules_reproduce_the_predictions_and_find_the_truth(truth):
     tree = jafstats.fit("y ~ .", data, "arm", estimator=Oracle(truth), random_state=0).rule_tree()
     new.iloc[::7, :2] = np.nan
     given = pd.Series("", new.index)
-    for line in str(tree).splitlines():
+    for line in str(tree).partition("\n\n")[0].splitlines():
         conditions, arm = re.fullmatch(r"if (.*): give '(\w+)'  \(\d+%\)", line).groups()
         given[np.all([meets(each, new) for each in conditions.split(" and ")], axis=0)] += arm
     assert given.tolist() == tree.predict(new).tolist()
@@ -77,7 +77,7 @@ def test_a_needless_split_is_not_made():
     tree = results.rule_tree(max_depth=3)
     assert tree.rules["condition"].tolist() == ["age <= 40", "age > 40 (or missing)"]
     assert tree.value.estimate == results.value.estimate
-    assert str(results.rule_tree(min_leaf_share=0.6)) == "always: give 'call'  (100%)"
+    assert str(results.rule_tree(min_leaf_share=0.6)).startswith("always: give 'call'  (100%)")
 
 
 def test_a_trees_value_is_held_out():
@@ -85,6 +85,7 @@ def test_a_trees_value_is_held_out():
     results = jafstats.fit("y ~ x", data, "arm", estimator=CellMeans(), random_state=0)
     tree = results.rule_tree()
     assert tree.value.estimate < results.evaluate(tree.predict(data)).estimate
+    assert str(tree).endswith("these splits may be noise.")
 
 
 def test_importance_is_for_the_assignment_and_not_the_baseline():
