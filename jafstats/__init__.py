@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `import jafstats` is instant and `theory` needs no compiled core.
 _HOMES = {
-    "JointAssignmentForest": "jafstats._forests.joint",
+    "JointAssignmentForest": "jafstats._joint.forest",
     "PooledAssignmentForest": "jafstats._pooled.forest",
     "TrialWarning": "jafstats._messages",
     "Estimate": "jafstats._evaluation.estimate",
@@ -21,7 +21,7 @@ _HOMES = {
     "PolicyValue": "jafstats._evaluation.value",
     "policy_value": "jafstats._evaluation.value",
     "load": "jafstats._storage.archive",
-    "tune": "jafstats._forests.tuning",
+    "tune": "jafstats._joint.tuning",
 }
 _SUBMODULES = ("datasets", "plots", "r_bridge", "simulation", "theory")
 

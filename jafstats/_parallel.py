@@ -40,6 +40,7 @@ def progress_bar(total: int, description: str, show: bool) -> tqdm:
         total=total,
         desc=description,
         delay=_SECONDS_BEFORE_A_BAR,
+        miniters=1,
         leave=False,
         disable=not (show and watched),
     )
@@ -56,6 +57,8 @@ class Threads:
         self.stop = np.zeros(1, dtype=np.uint8)
         self._pool = ThreadPoolExecutor(self.count)
         self._bar = progress_bar(0, "Fitting", progress)
+        # A fit has stages of unknown length, so the bar follows each stage and promises no end.
+        self._bar.bar_format = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +73,8 @@ class Threads:
     ) -> list[Result]:
         """The results in the order of `items`, however the threads share them."""
         self._bar.set_description_str(stage, refresh=False)
-        self._bar.total += len(items)
+        self._bar.total = len(items)
+        self._bar.n = self._bar.last_print_n = 0
         results = []
         for result in self._pool.map(task, items):
             results.append(result)

@@ -124,6 +124,11 @@ class Leaves:
     values: Floats
 
 
+def draw_seeds(rng: np.random.Generator, count: int) -> Ints:
+    """One for each tree. Unlike seed + index, these share nothing between neighbouring seeds."""
+    return rng.integers(2**64, size=count, dtype=np.uint64)
+
+
 def round_up(count: float) -> int:
     """The ceiling, except that 0.1 × 30 is 3."""
     return math.ceil(count - 1e-9)

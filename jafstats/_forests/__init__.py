@@ -1,1 +1,1 @@
-"""The forests: from an encoded trial to a model of every arm's outcome."""
+"""What both forests share: the estimator interface, the fitted model and its ensembles."""

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jafstats._core.boosting import Booster
-from jafstats._core.layout import Growth, Schedule, TreeData
-from jafstats._forests.bagging import draw_seeds
+from jafstats._core.layout import Growth, Schedule, TreeData, draw_seeds
 from jafstats._forests.ensemble import Ensemble
 from jafstats._parallel import Threads
 from jafstats._typing import Floats
@@ -23,6 +22,7 @@ _SHRINKAGE = 10.0
 
 @dataclass(frozen=True)
 class Recipe:
+    name: str
     depth: int
     learning_rate: float
     subsample: float
@@ -45,9 +45,11 @@ class Recipe:
         )
 
 
-BASELINE = Recipe(depth=4, learning_rate=0.2, subsample=0.5, leaf_share=0.01, honest=True)
-STUMPS = Recipe(depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0.03, standout=6)
-TREES = Recipe(depth=3, learning_rate=0.1, subsample=0.6, leaf_share=0.04, standout=6)
+BASELINE = Recipe(
+    "the baseline", depth=4, learning_rate=0.2, subsample=0.5, leaf_share=0.01, honest=True
+)
+STUMPS = Recipe("stumps", depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0.03, standout=6)
+TREES = Recipe("trees", depth=3, learning_rate=0.1, subsample=0.6, leaf_share=0.04, standout=6)
 
 
 def boost(
@@ -63,9 +65,10 @@ def boost(
         for training, held_out in folds
     ]
     previous = np.inf
-    for _ in range(_MAX_TREES // _TREES_IN_A_STAGE):
+    for n_trees in range(0, _MAX_TREES, _TREES_IN_A_STAGE):
         stages = [(booster, draw_seeds(rng, _TREES_IN_A_STAGE)) for booster in boosters]
-        residuals = threads.map(lambda stage: stage[0].advance(stage[1]), stages, "Boosting")
+        label = f"Boosting {recipe.name} ({n_trees} so far)"
+        residuals = threads.map(lambda stage: stage[0].advance(stage[1]), stages, label)
         loss = sum(
             held_out.weight @ residual**2
             for (_, held_out), residual in zip(folds, residuals, strict=True)

@@ -20,7 +20,7 @@ _RECORDS = {
     "cross_fit": "jafstats._evaluation.cross_fitting:CrossFit",
     "encoder": "jafstats._inputs.covariates:Encoder",
     "ensemble": "jafstats._forests.ensemble:Ensemble",
-    "joint_scores": "jafstats._forests.joint_fit:JointScores",
+    "joint_scores": "jafstats._joint.fit:JointScores",
     "leaves": "jafstats._core.layout:Leaves",
     "model": "jafstats._forests.model:Model",
     "pooled_scores": "jafstats._pooled.scores:PooledScores",
@@ -32,7 +32,7 @@ _RECORDS = {
     "trial": "jafstats._inputs.trial:Trial",
 }
 _FORESTS = {
-    "joint_forest": "jafstats._forests.joint:JointAssignmentForest",
+    "joint_forest": "jafstats._joint.forest:JointAssignmentForest",
     "pooled_forest": "jafstats._pooled.forest:PooledAssignmentForest",
 }
 _KIND_OF_CLASS = {path: kind for kind, path in (_RECORDS | _FORESTS).items()}

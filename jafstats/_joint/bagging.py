@@ -17,10 +17,6 @@ _ROWS_IN_A_BATCH = 100_000  # summed over its trees; enough to hide the cost of 
 _BYTES_IN_AN_ENTRY = 10
 
 
-def draw_seeds(rng: np.random.Generator, count: int) -> Ints:
-    return rng.integers(2**64, size=count, dtype=np.uint64)
-
-
 def largest_model_bytes(data: TreeData, growth: Growth, n_trees: int) -> float:
     n_leaves = growth.max_leaves(data.units)
     n_entries = min(n_leaves * data.n_arms, (1 - growth.subsample) * len(data.outcome))

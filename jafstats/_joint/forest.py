@@ -5,13 +5,13 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from jafstats._forests.clustering import cluster_means
 from jafstats._forests.estimator import AssignmentForest
-from jafstats._forests.joint_fit import JointFit, JointScores
-from jafstats._forests.joint_settings import JointSettings
 from jafstats._forests.model import TIE, Model
 from jafstats._inputs.options import generator
 from jafstats._inputs.training import Training
+from jafstats._joint.clustering import cluster_means
+from jafstats._joint.fit import JointFit, JointScores
+from jafstats._joint.settings import JointSettings
 from jafstats._messages import warn
 from jafstats._parallel import Threads
 from jafstats._typing import Floats, Seed

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jafstats._core.layout import TreeData
-from jafstats._forests.bagging import MAX_MODEL_BYTES, GrownTrees, draw_seeds, largest_model_bytes
-from jafstats._forests.baseline import BaselineFitter
-from jafstats._forests.clustering import Clustering, HeldOut
+from jafstats._core.layout import TreeData, draw_seeds
 from jafstats._forests.ensemble import Ensemble
-from jafstats._forests.joint_settings import JointSettings
 from jafstats._forests.model import Model, Scale
 from jafstats._forests.tree_data import by_arm, by_cluster
 from jafstats._inputs.training import Training
+from jafstats._joint.bagging import MAX_MODEL_BYTES, GrownTrees, largest_model_bytes
+from jafstats._joint.baseline import BaselineFitter
+from jafstats._joint.clustering import Clustering, HeldOut
+from jafstats._joint.settings import JointSettings
 from jafstats._parallel import Threads
 from jafstats._storage.checks import require, require_array
 from jafstats._typing import Codes, Floats, Ints

@@ -11,11 +11,11 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from jafstats._evaluation.scores import doubly_robust_scores
-from jafstats._forests.baseline import BaselineFitter
-from jafstats._forests.joint import JointAssignmentForest
 from jafstats._forests.model import Scale
 from jafstats._inputs.options import flag, generator, whole
 from jafstats._inputs.training import Training, read_training
+from jafstats._joint.baseline import BaselineFitter
+from jafstats._joint.forest import JointAssignmentForest
 from jafstats._parallel import Threads, inner_jobs, serial_linear_algebra, spread
 from jafstats._typing import Flags, Floats, Ints
 

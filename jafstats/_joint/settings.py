@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from jafstats._core.layout import Growth, TreeData, round_up
-from jafstats._forests.baseline import BASELINES
 from jafstats._inputs.options import flag, non_negative, one_of, share, whole
+from jafstats._joint.baseline import BASELINES
 
 
 @dataclass(frozen=True)
