@@ -4,9 +4,12 @@ import functools
 import os
 import re
 import shutil
+import signal
 import subprocess
 import threading
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -33,15 +36,36 @@ def call(function: str, **arguments: Any) -> Any:
     """R's value as an rpy2 object. The arguments travel as data, never as code."""
     with _ONE_CALLER:
         rinterface, guarded = _start()
-        value, errors, warnings = guarded(function, _to_r(arguments, rinterface))
-        errors, warnings = list(errors), list(warnings)
-    for message in warnings:
+        with _interruptible(rinterface.openrlib.rlib):
+            value, errors, remarks = guarded(function, _to_r(arguments, rinterface))
+        errors, remarks = list(errors), list(remarks)
+    for message in remarks:
         warn(f"R warns: {message}")
-    if errors == ["interrupt"]:
-        raise KeyboardInterrupt
     if errors:
         raise ValueError(f"R stopped: {errors[0]}")
     return value
+
+
+@contextmanager
+def _interruptible(library: Any) -> Iterator[None]:
+    """Pass Ctrl-C on to R, and raise it afterwards. rpy2 would lose it within a callback."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    flag, pressed = "UserBreak" if os.name == "nt" else "R_interrupts_pending", []
+
+    def tell_r(*_: object) -> None:
+        pressed.append(True)
+        setattr(library, flag, 1)
+
+    previous = signal.signal(signal.SIGINT, tell_r)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous or signal.default_int_handler)
+        if pressed:
+            setattr(library, flag, 0)
+            raise KeyboardInterrupt
 
 
 def _to_r(value: Any, rinterface: Any) -> Any:
@@ -68,9 +92,12 @@ def _start() -> tuple[Any, Any]:
     r_version, rpy2_version = _find_r(), _find_rpy2()
     _check_versions(r_version, rpy2_version)
     try:
-        from rpy2 import rinterface
+        with warnings.catch_warnings():
+            # rpy2 remarks on such trifles as R's spelling of PWD.
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            from rpy2 import rinterface
 
-        rinterface.initr()
+            rinterface.initr()
     except Exception as error:  # a missing symbol surfaces as any of several errors of cffi
         raise ImportError(
             f"rpy2 {rpy2_version} could not start R {r_version} ({error}). Reinstall rpy2 for "

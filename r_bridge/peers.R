@@ -15,7 +15,7 @@ guarded <- function(name, arguments) {
       }
     ),
     error = function(e) list(NULL, conditionMessage(e)),
-    interrupt = function(e) list(NULL, "interrupt")
+    interrupt = function(e) list(NULL, "interrupted")
   )
   c(outcome, list(unique(warnings)))
 }

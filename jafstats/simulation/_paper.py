@@ -10,7 +10,7 @@ from jafstats.r_bridge import MultiArmCausalForest, SeparateForests
 from jafstats.simulation._method import Method
 
 _N_TREES = 1000
-_TUNING_TREES = 270
+_TUNING_TREES = 180
 _TEST_ROWS_IN_R = 1000
 _AUTHORS_OPTIONS = {"mtry": 3, "min.node.size": 3}
 

@@ -88,3 +88,16 @@ def test_threads_take_turns():
 
     with ThreadPoolExecutor(3) as pool:
         assert all(np.array_equal(found, fit(0)) for found in pool.map(fit, range(6)))
+
+
+def test_ctrl_c_stops_r_which_then_works_on(tmp_path):
+    need_bridge("ranger")
+    code = """
+    from jafstats.r_bridge import _runtime
+    endless = "tools::pskill(Sys.getpid(), tools::SIGINT); repeat sum(1:10)"
+    try:
+        _runtime.call("eval", expr=_runtime.call("str2expression", text=endless))
+    except KeyboardInterrupt:
+        print(_runtime.call("sqrt", x=4)[0])
+    """
+    assert run_python(code, tmp_path).strip() == "2.0"
