@@ -11,7 +11,7 @@ import pandas as pd
 
 
 class Ledger:
-    """The first `n_keys` columns name a row, which counts once however often it is written."""
+    """The first `n_keys` columns name a row, of which the last version counts."""
 
     def __init__(self, path: Path | None, columns: Sequence[str], n_keys: int) -> None:
         self._path, self._columns, self._n_keys = path, list(columns), n_keys
@@ -29,7 +29,7 @@ class Ledger:
         for row in csv.reader(io.StringIO(whole[len(header) :].decode())):
             if len(row) != len(columns):
                 raise ValueError(f"{path} is damaged. Remove its line {','.join(row)!r}.")
-            self._rows.setdefault(tuple(row[:n_keys]), row)
+            self._rows[tuple(row[:n_keys])] = row
 
     def find(self, *key: Any) -> list[str] | None:
         """The other columns of the row with this key."""
@@ -46,7 +46,7 @@ class Ledger:
                 file.write(self._pending + _line(row))
                 os.fsync(file.fileno())
             self._cut_at, self._pending = None, b""
-        self._rows.setdefault(tuple(row[: self._n_keys]), row)
+        self._rows[tuple(row[: self._n_keys])] = row
 
     def table(self) -> pd.DataFrame:
         # Two runs that begin a file at the same moment both write its header.

@@ -65,7 +65,7 @@ def run_study(
         if not callable(design):
             raise TypeError(f"settings[{name!r}] must be a function that draws a trial.")
         setting = Setting(name, design, *sizes, seed)
-        entries += [(setting, *entry) for entry in _prepare(setting, chosen, setups)]
+        entries += [(setting, *entry) for entry in _prepare(setting, chosen, scores, setups)]
     # Repetition by repetition, so that a run which is cut short covers the settings evenly.
     keys, calls = [], []
     for repetition in range(n_repetitions):
@@ -80,31 +80,31 @@ def run_study(
 
 
 def _prepare(
-    setting: Setting, methods: dict[str, Method], setups: Ledger
+    setting: Setting, methods: dict[str, Method], scores: Ledger, setups: Ledger
 ) -> list[tuple[str, Any, int | None]]:
     """Each method's name, tuned estimator and scored rows. A file never mixes two set-ups."""
     trials = setting.fingerprint()
     tunings: dict[Any, str] = {None: "{}"}
 
     def record(name: str, description: str, tuner: Any) -> str:
-        if (found := setups.find(setting.name, name)) is None:
-            if tuner not in tunings:
-                draw = setting.draw(TUNING)
-                parameters = tuner(draw.training, random_state=draw.seed)
-                tunings[tuner] = json.dumps(parameters, default=lambda number: number.item())
-            found = [trials, description, tunings[tuner]]
-            setups.add(setting.name, name, *found)
-        if found[0] != trials:
+        found = setups.find(setting.name, name)
+        if found is not None and found[:2] == [trials, description]:
+            tunings.setdefault(tuner, found[2])
+            return found[2]
+        if found is not None and scores.find(setting.name, 0, name) is not None:
             raise ValueError(
                 f"path holds results for {setting.name!r} from other trials. Use the design, "
                 "n_rows, n_test_rows and random_state of the first run, or another path."
+                if found[0] != trials
+                else f"path holds results for {name!r} from {found[1]}, but it is now "
+                f"{description}. Give the method another name, or use another path."
             )
-        if found[1] != description:
-            raise ValueError(
-                f"path holds results for {name!r} from {found[1]}, but it is now {description}. "
-                "Give the method another name, or use another path."
-            )
-        return tunings.setdefault(tuner, found[2]) if tuner else found[2]
+        if tuner not in tunings:
+            draw = setting.draw(TUNING)
+            parameters = tuner(draw.training, random_state=draw.seed)
+            tunings[tuner] = json.dumps(parameters, default=lambda number: number.item())
+        setups.add(setting.name, name, trials, description, tunings[tuner])
+        return tunings[tuner]
 
     ready: list[tuple[str, Any, int | None]] = []
     for name in REFERENCES:

@@ -145,6 +145,13 @@ def test_a_file_never_mixes_set_ups(tmp_path, change, message):
         study(**first | change)
 
 
+def test_a_method_that_never_ran_can_be_mended(tmp_path):
+    with pytest.raises(ValueError, match="one of the arms"):
+        study({"one": Always(9)}, path=tmp_path / "study.csv")
+    study({"one": Always(1)}, path=tmp_path / "study.csv")
+    assert StudyResults.read(tmp_path / "study.csv").setup["estimator"].iloc[-1] == "Always(arm=1)"
+
+
 def test_another_file_is_left_alone(tmp_path):
     (path := tmp_path / "trial.csv").write_text("y,arm\n1,a")
     with pytest.raises(ValueError, match="not a file of this study"):
