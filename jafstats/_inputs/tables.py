@@ -133,7 +133,8 @@ def _as_array(values: Any) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     # A list goes through objects, or NumPy would turn [1, "a"] into text.
-    return np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
 
 
 def _read_array(values: Any, name: str) -> Table:

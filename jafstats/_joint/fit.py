@@ -67,7 +67,8 @@ class JointFit:
         residual = self.standard - self.fitted_baseline
         self.offset = float(np.average(residual, weights=trial.weight))
         self.data = replace(data, outcome=residual - self.offset)
-        self.outcome_sd = float(np.sqrt(np.average(self.data.outcome**2, weights=trial.weight)))
+        variance = np.average(self.data.outcome**2, weights=trial.weight)
+        self.outcome_sd = float(np.sqrt(variance)) or 1.0  # a constant y must not split for free
         self.cluster = None if settings.n_arm_clusters is None else self._cluster_arms()
         self.trees = self._grow(self.data, self.cluster, settings.n_estimators)
 

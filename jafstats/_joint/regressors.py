@@ -22,7 +22,8 @@ class Design:
     """What the regressor sees.
 
     A pipeline does its own preparation, so it gets the user's columns. Any other regressor gets
-    numbers: an indicator for each level, and the median with an indicator for missing values.
+    numbers of about unit scale, an indicator for each level, and for missing values a middle value
+    and an indicator.
     """
 
     encoder: Encoder
@@ -40,8 +41,8 @@ class Design:
             if covariate.has_levels:
                 blocks.append(code[:, None] == np.arange(len(covariate.levels)))
             elif len(covariate.edges):
-                numbers = as_numbers(column, covariate.name)
-                blocks.append(np.where(code == MISSING, np.median(covariate.edges), numbers))
+                numbers = as_numbers(column, covariate.name) - np.median(covariate.edges)
+                blocks.append(np.nan_to_num(numbers) / (covariate.edges.std() or 1))
             else:
                 blocks.append(np.zeros(len(rows)))
         return np.column_stack(blocks).astype(np.float64)

@@ -26,7 +26,7 @@ class Recipe:
     depth: int
     learning_rate: float
     subsample: float
-    leaf_share: float  # of the growing rows
+    leaf_share: float  # of the growing rows; 0 lets a split pick out a rare kind of unit
     honest: bool = False
     standout: float = np.inf
 
@@ -46,9 +46,9 @@ class Recipe:
 
 
 BASELINE = Recipe(
-    "the baseline", depth=4, learning_rate=0.2, subsample=0.5, leaf_share=0.01, honest=True
+    "the baseline", depth=4, learning_rate=0.2, subsample=0.5, leaf_share=0.002, honest=True
 )
-STUMPS = Recipe("stumps", depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0.03, standout=6)
+STUMPS = Recipe("stumps", depth=1, learning_rate=0.15, subsample=0.5, leaf_share=0, standout=6)
 TREES = Recipe("trees", depth=3, learning_rate=0.1, subsample=0.6, leaf_share=0.04, standout=6)
 
 

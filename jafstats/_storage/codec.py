@@ -9,10 +9,11 @@ import datetime
 import pkgutil
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from jafstats._inputs.arms import label_array
+from jafstats._inputs.tables import read_table
 
 _RECORDS = {
     "covariate": "jafstats._inputs.covariates:Covariate",
@@ -55,8 +56,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             return value
         case np.random.Generator() | np.random.RandomState():
             return None  # its state has moved on, so it no longer names the fit's seed
-        case list() | tuple():
-            return ["list" if isinstance(value, list) else "tuple", each(value)]
+        case list() | tuple() | range():
+            return ["tuple" if isinstance(value, tuple) else "list", each(value)]
         case dict():
             return ["dict", each(value.items())]
         case np.ndarray() if value.dtype == object and value.ndim == 1:
@@ -71,11 +72,14 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         case pd.Index():
             levels = [value.get_level_values(k).to_numpy() for k in range(value.nlevels)]
             return ["index", each([levels, list(value.names)])]
+        case pd.Categorical():
+            return ["categorical", each([value.codes, value.categories, value.ordered])]
         case pd.Series():
-            return ["series", each([value.to_numpy(), value.index.tolist(), value.name])]
+            return ["series", each([_values(value), value.index, value.name])]
         case pd.DataFrame():
-            columns = {name: column.to_numpy() for name, column in value.items()}
-            return ["frame", each([columns, value.index.tolist()])]
+            return ["frame", each([{k: _values(v) for k, v in value.items()}, value.index])]
+        case _ if nw.dependencies.is_into_dataframe(value):
+            return encode(pd.DataFrame(read_table(value, "A table").columns), arrays)
         case _ if kind in _RECORDS:
             return [
                 kind,
@@ -114,6 +118,19 @@ def decode(description: Any, arrays: list[np.ndarray]) -> Any:
     return forest
 
 
+def _values(column: pd.Series) -> Any:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array
+    values = column.to_numpy()
+    return np.where(column.isna(), np.array(None), values) if values.dtype == object else values
+
+
+def _index(levels: list[np.ndarray], names: list[Any]) -> pd.Index:
+    if len(levels) > 1:
+        return pd.MultiIndex.from_arrays(levels, names=names)
+    return pd.Index(levels[0], name=names[0], tupleize_cols=False)
+
+
 _PLAIN: dict[str, Any] = {
     "list": list,
     "tuple": tuple,
@@ -122,7 +139,8 @@ _PLAIN: dict[str, Any] = {
     "interval": lambda parts: pd.Interval(*parts),
     "time": pd.Timestamp,
     "date": datetime.date.fromisoformat,
-    "index": lambda parts: pd.Series(0, parts[0]).rename_axis(parts[1]).index,
-    "series": lambda parts: pd.Series(parts[0], label_array(parts[1]), name=parts[2]),
-    "frame": lambda parts: pd.DataFrame(parts[0], label_array(parts[1])),
+    "index": lambda parts: _index(*parts),
+    "series": lambda parts: pd.Series(parts[0], parts[1], name=parts[2]),
+    "frame": lambda parts: pd.DataFrame(*parts),
+    "categorical": lambda parts: pd.Categorical.from_codes(*parts),
 }

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from naive_forest import paths
+from small_trials import NEVER_STOP, core_trial
+
+from jafstats._core.boosting import Booster
+from jafstats._core.layout import Growth, Schedule
+from jafstats._core.prediction import add_product, sum_leaves
+from jafstats._core.sample import draw_growing_rows
+
+
+@pytest.mark.parametrize("honest", [False, True])
+def test_each_tree_takes_a_shrunk_step_on_the_residuals_of_the_last(honest):
+    data, held_out = core_trial(0, weighted=True)[0], core_trial(1)[0]
+    growth = Growth("evidence", 0.5, 3, 3, shrinkage=2, max_depth=2)
+    booster = Booster(data, held_out, growth, Schedule(0.3, 4, honest), NEVER_STOP)
+    held_out_residual = booster.advance(np.arange(4, dtype=np.uint64))
+    trees, leaves = booster.collect()
+
+    fitted = np.zeros((90, 4))
+    for tree in range(4):
+        residual = data.outcome - fitted[range(90), data.arm]
+        leaf = np.array([path[-1] for path in paths(trees, tree, data.codes)])
+        weight = data.weight.copy()
+        if honest:
+            weight[draw_growing_rows(data.units, 45, tree)] = 0
+        for rows in (leaf == each for each in set(leaf)):
+            totals = np.bincount(data.arm[rows], (weight * residual)[rows], 4)
+            fitted[rows] += 0.3 * totals / (np.bincount(data.arm[rows], weight[rows], 4) + 2)
+    np.testing.assert_allclose(sum_leaves(data.codes, trees, leaves, 4), fitted, atol=1e-12)
+    predicted = sum_leaves(held_out.codes, trees, leaves, 4)[range(90), held_out.arm]
+    np.testing.assert_allclose(held_out_residual, held_out.outcome - predicted, atol=1e-12)
+    with pytest.raises(ValueError, match="no room"):
+        booster.advance(np.zeros(1, dtype=np.uint64))
+
+
+@pytest.mark.parametrize("width", [1, 7, 8, 50])
+def test_add_product_is_a_matrix_product(width):
+    rng = np.random.default_rng(0)
+    sums, left, right = (
+        rng.normal(size=(5, width)),
+        rng.normal(size=(3, 5)).T,
+        rng.normal(size=(3, width)),
+    )
+    expected = sums + left @ right
+    add_product(sums, left, right)
+    np.testing.assert_allclose(sums, expected)
