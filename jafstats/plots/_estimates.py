@@ -33,7 +33,7 @@ def arm_effects(
     ax.axvline(0, color=GREY, linewidth=1)
     against = results.arms[results._find_control(control)]
     ax.set_xlabel(
-        wrap(f"Effect on {results._outcome} against {against}, {_level(alpha)}", 50)
+        wrap(f"Effect on {results._outcome} against arm {against}, {_level(alpha)}", 50)
         + "\nFilled: significant after Holm's correction"
     )
     return ax
