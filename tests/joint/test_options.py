@@ -6,9 +6,8 @@ from small_trials import QUICK_FORESTS, step_trial
 from jafstats import JointAssignmentForest
 
 make_forest = QUICK_FORESTS["joint"]
-X, Y, ARM = step_trial(n=800, n_arms=8)
-Y = Y - 3 * (ARM == 2) - 7 * (ARM == 3)  # two arms that are never chosen, and far apart
-ARM_OF_UNEQUAL_TRIAL = np.minimum(ARM, 6)
+X, Y, ARM = step_trial(n=800, n_arms=16, noise=4)  # noisy, so that no clustering is obvious
+ARM_OF_UNEQUAL_TRIAL = np.minimum(ARM, 14)
 CLUSTERED = {"n_arm_clusters": 3, "control": 0}
 CHANGES = [
     ({}, {"n_estimators": 25}),
@@ -30,7 +29,7 @@ CHANGES = [
     (CLUSTERED, {"cluster_control": True}),
     (CLUSTERED, {"cluster_rounds": 2}),
     (CLUSTERED, {"cluster_start": "random"}),
-    ({"n_arm_clusters": 3}, {"cluster_on": "choices"}),
+    ({"n_arm_clusters": 5}, {"cluster_on": "choices"}),
 ]
 
 
@@ -83,7 +82,7 @@ def test_whole_floats_count_as_integers():
         ("n_folds", 1),
         ("n_arm_clusters", "many"),
         ("n_arm_clusters", 1),
-        ("n_arm_clusters", 9),
+        ("n_arm_clusters", 17),
         ("cluster_on", None),
         ("out_of_bag", "yes"),
     ],

@@ -167,7 +167,8 @@ cdef class UtilityCriterion(Criterion):
     ) noexcept nogil:
         """Move the node's row i, and return its size."""
         cdef Py_ssize_t slot = self.node.slot[i]
-        cdef Sums row = self.node.sums[i], left = self.left.sums[slot], right = self.right.sums[slot]
+        cdef Sums row = self.node.sums[i]
+        cdef Sums left = self.left.sums[slot], right = self.right.sums[slot]
         left = Sums(left.count + row.count, left.total + row.total)
         right = Sums(right.count - row.count, right.total - row.total)
         # Rows are counted apart from weights, which rounding never brings back to exactly 0.

@@ -1,0 +1,35 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := $(wildcard cython_src/jafstats/_core/*) setup.py pyproject.toml
+
+.PHONY: demo test lint vignettes clean
+
+demo: .venv/demo.installed
+	$(BIN)/python examples/demo.py
+
+test: .venv/test.installed
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile
+
+lint: .venv/lint.installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/cython-lint cython_src/jafstats/_core/*.p[xy][dx]
+	@# mypy cannot follow the mapping of theory/ and r_bridge/, so it reads a copy laid out as installed.
+	rm -rf build/typed && mkdir -p build/typed
+	cp -R jafstats build/typed/ && cp -R theory r_bridge build/typed/jafstats/
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy jafstats
+
+vignettes: .venv/test.installed
+	$(BIN)/python vignettes/build.py README.md vignettes/*.md
+
+clean:
+	rm -rf .venv build dist jafstats.egg-info jafstats/_core/*.so
+
+# Installs one extra and compiles the core in place; again whenever the core changes.
+.venv/%.installed: $(CORE) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,127 @@
+"""How good are the assignments? Scores are shares of the oracle's gain over random assignment.
+
+    python benchmarks/scores.py [peers] [fresh] [sizes] [features] [joint]
+
+The defaults were chosen on repetitions 100 to 119, which no table here uses.
+"""
+
+import argparse
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+from designs import DESIGNS, changed, draw, share_of_oracle_gain
+
+import jafstats
+
+PEER_SCORES = Path(__file__).with_name("results") / "peer-scores.csv"
+FRESH = range(1000, 1020)
+POOLED, JOINT = "PooledAssignmentForest", "JointAssignmentForest"
+
+
+def measure(forest: str, name: str, rep: int, options: dict, n: int | None) -> dict[str, float]:
+    """The score, and the slope of true on predicted contrasts with the average arm."""
+    trial = draw(name, rep, DESIGNS if n is None else {name: changed(DESIGNS[name], n=n)})
+    model = getattr(jafstats, forest)(random_state=rep, progress=False, **options)
+    model.fit(trial.X, trial.y, trial.arm, dict(enumerate(trial.propensity)))
+    outcomes = model.predict_outcomes(trial.X_test)
+    predicted = outcomes - outcomes.mean(axis=1, keepdims=True)
+    slope = (predicted * trial.means_test[:, model.arms_]).sum() / (predicted**2).sum()
+    return {"score": share_of_oracle_gain(trial, model.predict(trial.X_test)), "slope": slope}
+
+
+def repeat(
+    forest: str, name: str, reps: Iterable[int], n: int | None = None, **options: Any
+) -> pd.DataFrame:
+    return pd.DataFrame([measure(forest, name, rep, options, n) for rep in reps])
+
+
+def with_error(values: Any) -> str:
+    return f"{np.mean(values):.3f} ± {pd.Series(values).sem():.3f}"
+
+
+def peers() -> dict[str, dict[str, str]]:
+    """On the very trials on which the peers' stored scores were measured."""
+    scores = pd.read_csv(PEER_SCORES)
+    names = scores.columns.drop(["design", "rep"])
+    for column, forest in (("joint", JOINT), ("pooled", POOLED)):
+        trials = zip(scores["design"], scores["rep"], strict=True)
+        scores[column] = [measure(forest, name, rep, {}, None)["score"] for name, rep in trials]
+    tables = dict(list(scores.groupby("design", sort=False)))
+    tables["mean"] = scores.groupby("rep").mean(numeric_only=True)
+    return {
+        name: {method: with_error(table[method]) for method in [*names, "joint", "pooled"]}
+        | {
+            "pooled less best peer": with_error(
+                table["pooled"] - table[table[names].mean().idxmax()]
+            )
+        }
+        for name, table in tables.items()
+    }
+
+
+def fresh() -> dict[str, dict[str, str]]:
+    return {name: repeat(POOLED, name, FRESH).apply(with_error).to_dict() for name in DESIGNS}
+
+
+def sizes() -> dict[str, dict[str, str]]:
+    return {
+        name: {
+            f"{n:,}": with_error(repeat(POOLED, name, FRESH[: 4 if n > 5000 else 20], n)["score"])
+            for n in (500, 2000, 5000, 20_000, 100_000)
+        }
+        for name in ("paper_30_high_noise", "smooth", "interactions")
+    }
+
+
+def features() -> dict[str, dict[str, str]]:
+    rng, rows = np.random.default_rng(0), {}
+    for name, n_arms in (("paper_50_high_noise", 50), ("grouped", 30), ("doses", 20)):
+        without = repeat(POOLED, name, FRESH)["score"]
+        rows[name] = {"none": with_error(without)}
+        number = repeat(POOLED, name, FRESH, arm_features=pd.DataFrame({"dose": range(n_arms)}))
+        rows[name]["the arm's number"] = with_error(number["score"])
+        useless = []
+        for rep in FRESH:
+            table = {"cost": rng.normal(size=n_arms), "colour": rng.choice(list("rgb"), n_arms)}
+            options = {"arm_features": pd.DataFrame(table)}
+            useless.append(measure(POOLED, name, rep, options, None)["score"])
+        rows[name]["useless, less none"] = with_error(useless - without)
+    return rows
+
+
+def joint() -> dict[str, dict[str, str]]:
+    settings = {"defaults": {}, "n_arm_clusters=4": {"n_arm_clusters": 4}}
+    settings['criterion="P"'] = {"criterion": "P"}
+    return {
+        label: {
+            "score": with_error(repeat(JOINT, "paper_50_high_noise", FRESH, **options)["score"])
+        }
+        for label, options in settings.items()
+    }
+
+
+def print_table(rows: dict[str, dict[str, str]]) -> None:
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    for cells in [["", *table], ["---"] * (table.shape[1] + 1), *table.itertuples()]:
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+TABLES: dict[str, Callable[[], dict]] = {
+    f.__name__: f for f in (peers, fresh, sizes, features, joint)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; by default all")
+    parser.add_argument(
+        "--resume", metavar="FOLDER", help="keep finished fits here, and reuse them"
+    )
+    arguments = parser.parse_args()
+    measure = joblib.Memory(arguments.resume, verbose=0).cache(measure)
+    for chosen in arguments.tables or TABLES:
+        print(f"\n{chosen}\n")
+        print_table(TABLES[chosen]())
