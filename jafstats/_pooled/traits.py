@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from jafstats._core.moments import moments_by_arm
 from jafstats._forests.ensemble import Ensemble
 from jafstats._pooled.curves import Curves
 from jafstats._pooled.residuals import Residuals
@@ -46,8 +47,9 @@ class Traits:
 
         projected = draft.project(projection)
         traits = np.concatenate([projected.predict(block) for _, block in _blocks(codes)])
-        centre = centre + (traits.mean(axis=0) - centre @ projection) @ loadings
-        traits -= traits.mean(axis=0)
+        mean_traits = np.ones(len(traits)) @ traits / len(traits)
+        centre = centre + (mean_traits - centre @ projection) @ loadings
+        traits -= mean_traits
         responses = _responses(
             traits, loadings, residuals, np.where(held_out, 0, residuals.weight), bases
         )
@@ -95,18 +97,24 @@ def _responses(
     traits: Floats, loadings: Floats, residuals: Residuals, weight: Floats, bases: list[Floats]
 ) -> Floats:
     """Regress each arm's rows on each trait, and shrink the slopes across the arms."""
-    arm, responses = residuals.arm, loadings[:N_TRAITS].copy()
-    count = np.bincount(arm, weight) + 1e-9
-    left = residuals.outcome - (traits[:, :N_TRAITS] * responses.T[arm]).sum(axis=1)
-    left -= (np.bincount(arm, weight * left) / count)[arm]
+    columns = np.column_stack([traits[:, :N_TRAITS], np.ones(len(traits)), residuals.outcome])
+    moments = moments_by_arm(columns, weight, residuals.arm, residuals.n_arms)
+    with_outcome, products = moments[:, -1, :-1], moments[:, :-1, :-1]
+    count = products[:, -1, -1] + 1e-9
+    coefficients = loadings.copy()  # the traits' slopes, and in the last row the intercept
+
+    def unexplained(j: int) -> Floats:
+        """By arm, the weighted sum of column j times what the other columns leave."""
+        coefficients[j] = 0
+        return np.asarray(with_outcome[:, j] - (products[:, j] * coefficients.T).sum(axis=1))
+
+    coefficients[-1] = unexplained(N_TRAITS) / count
+    responses = coefficients[:N_TRAITS].copy()
     for j in np.flatnonzero(responses.any(axis=1)):
-        trait = traits[:, j]
-        information = np.bincount(arm, weight * trait**2) + 1e-3
-        left += trait * responses[j, arm]
-        slope = np.bincount(arm, weight * trait * left) / information
-        responses[j] = shrink(slope, residuals.design_effect / information, bases)
-        left -= trait * responses[j, arm]
-        responses[j] -= np.average(responses[j], weights=count)
+        information = products[:, j, j] + 1e-3
+        slope = unexplained(j) / information
+        coefficients[j] = shrink(slope, residuals.design_effect / information, bases)
+        responses[j] = coefficients[j] - np.average(coefficients[j], weights=count)
     return responses
 
 

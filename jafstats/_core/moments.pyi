@@ -1,0 +1,3 @@
+from jafstats._typing import Floats, Ints
+
+def moments_by_arm(columns: Floats, weight: Floats, arm: Ints, n_arms: int) -> Floats: ...
