@@ -1,5 +1,6 @@
 """Turn the arms' labels into positions, and find labels among the arms."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from numbers import Real
@@ -44,7 +45,7 @@ def read_arms(treatment: Any, kept: Flags) -> tuple[Labels, Ints]:
         )
     if len(arms) > MAX_ARMS:
         raise ValueError(f"treatment has {len(arms):,} arms; the limit is {MAX_ARMS:,}.")
-    _warn_of_look_alikes(arms)
+    warn_of_look_alikes(arms.tolist(), "The arms")
     return arms, arm
 
 
@@ -81,6 +82,16 @@ def sort_key(label: Any) -> tuple[str, Any]:
     return ("" if isinstance(label, Real) else type(label).__name__, label)
 
 
+def warn_of_look_alikes(labels: Iterable[Any], what: str) -> None:
+    """Labels that differ only in case, spaces, a final full stop or how their letters are coded."""
+    spellings = defaultdict(list)
+    for label in labels:
+        text = unicodedata.normalize("NFKC", _printed(label)).casefold()
+        spellings[" ".join(text.split()).removesuffix(".")].append(label)
+    if alike := [label for same in spellings.values() if len(same) > 1 for label in same]:
+        warn(f"{what} {quote(alike)} look alike, but are kept apart. Merge any typos.")
+
+
 def _printed(label: Any) -> str:
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
@@ -91,12 +102,3 @@ def _declared_order(column: pd.Series) -> list[Any] | None:
     if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
         return list(column.array.__arrow_array__().to_pandas().cat.categories)
     return None
-
-
-def _warn_of_look_alikes(arms: Labels) -> None:
-    spellings = defaultdict(list)
-    for label in arms.tolist():
-        spellings[" ".join(_printed(label).casefold().split())].append(label)
-    for alike in spellings.values():
-        if len(alike) > 1:
-            warn(f"The arms {quote(alike)} look alike, but are kept apart. Merge any typos.")

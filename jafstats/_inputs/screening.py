@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from jafstats._inputs.arms import warn_of_look_alikes
 from jafstats._inputs.covariates import Covariate, Encoder
 from jafstats._inputs.tables import Table, as_floats
 from jafstats._inputs.trial import Trial
@@ -16,7 +17,10 @@ _TINY_ARM = 5
 _BEYOND_CHANCE = np.log(1e-6)
 _FEWEST_ROWS_TO_TELL_AN_ID = 20
 _NUMBER_AS_TEXT = re.compile(r"\s*[-+−(]?[$€£]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%$€£)]?\s*")
-_DATE_AS_TEXT = re.compile(r"\s*\d{1,4}[-/]\d{1,2}[-/]\d{1,4}([ T]\d.*)?\s*")
+_DATE_AS_TEXT = re.compile(
+    r"\s*(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(\d\d?\W+[^\W\d]{3,9}|[^\W\d]{3,9}\W+\d\d?)\W+\d{2,4})"
+    r"([ T]\d.*)?\s*"
+)
 _NAME_OF_AN_ID = re.compile(r"(^|[\W_])(id|Id|ID)$|[a-z](Id|ID)$|^Unnamed: \d+$")
 
 
@@ -31,6 +35,7 @@ def screen(table: Table, encoder: Encoder, codes: Codes, trial: Trial) -> None:
             )
         if not isinstance(column.dtype, pd.CategoricalDtype):
             _warn_of_text(covariate)
+            warn_of_look_alikes(covariate.levels, f"In column {covariate.name!r}, the levels")
         if _is_id(covariate, column, trial.rows):
             warn(f"Column {covariate.name!r} looks like an ID: no two rows agree. Remove it if so.")
     tiny = np.bincount(trial.arm) < _TINY_ARM
@@ -55,7 +60,7 @@ def _follows_from_arm(codes: Codes, arm: Ints, units: Ints) -> bool:
 
 
 def _warn_of_text(covariate: Covariate) -> None:
-    for pattern, what in ((_NUMBER_AS_TEXT, "numbers"), (_DATE_AS_TEXT, "dates")):
+    for pattern, what in ((_DATE_AS_TEXT, "dates"), (_NUMBER_AS_TEXT, "numbers")):
         alike = [level for level in covariate.levels if pattern.fullmatch(str(level))]
         if len(alike) > 0.7 * len(covariate.levels):
             warn(
@@ -63,6 +68,7 @@ def _warn_of_text(covariate: Covariate) -> None:
                 f"is treated as unordered categories. Convert it to {what}, or to a categorical "
                 "type if that is meant."
             )
+            return
 
 
 def _is_id(covariate: Covariate, column: pd.Series, rows: Ints) -> bool:

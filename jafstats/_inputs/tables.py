@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from jafstats._messages import quote, refuse_rows
+from jafstats._messages import describe_rows, quote, refuse_rows
 from jafstats._typing import Floats
 
 NUMBER_TYPES = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -73,11 +73,11 @@ def read_numbers(values: Any, name: str) -> Floats:
     """One finite number a row."""
     column = plain(read_column(values, name))
     if value_type(column) not in NUMBER_TYPES:
-        texts = column.dropna().unique()
-        odd = texts[pd.isna(pd.to_numeric(texts.astype(str), errors="coerce"))]
+        odd = column.notna() & pd.to_numeric(column.astype(str), errors="coerce").isna()
+        odd = (odd if odd.any() else column.notna()).to_numpy(dtype=bool)
         raise TypeError(
-            f"{name} must be numeric, but holds values such as "
-            f"{quote((odd if len(odd) else texts)[:3])}. Convert them to numbers."
+            f"{name} must be numeric, but holds values such as {quote(column[odd].iloc[:3])} in "
+            f"{describe_rows(odd)}. Convert them to numbers."
         )
     numbers = as_floats(column)
     refuse_rows(np.isnan(numbers), f"{name} is missing", "Fill in or remove these rows.")

@@ -72,6 +72,11 @@ def test_a_new_level_is_missing_and_any_column_may_be_missing_at_prediction(make
         ([f"{k % 90}%" for k in ROWS], "numbers as text"),
         ([k % 20 or "unknown" for k in ROWS], "numbers as text"),
         ([f"2024-01-{k % 28 + 1:02}" for k in ROWS], "dates as text"),
+        ([f"{k % 28 + 1}.01.2024" for k in ROWS], "dates as text"),
+        ([f"{k % 28 + 1} Jan 2024" for k in ROWS], "dates as text"),
+        ([f"March {k % 28 + 1}, 2024" for k in ROWS], "dates as text"),
+        (np.tile(["caf\u00e9", "cafe\u0301", "bar"], 100), "look alike"),
+        (np.tile(["North", "north. ", "south"], 100), "look alike"),
         (ROWS + 1000, "looks like an ID"),
     ],
 )

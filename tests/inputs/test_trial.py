@@ -44,7 +44,7 @@ def test_look_alike_arms_are_named():
     [
         ({"y": with_value(Y, None)}, r"y is missing in 2 rows \(the first at position 5\)"),
         ({"y": with_value(Y, np.inf)}, "y is infinite in 2 rows"),
-        ({"y": with_value(Y, "1,5")}, "y must be numeric, but holds values such as '1,5'"),
+        ({"y": with_value(Y, "1,5")}, "y must be numeric, but holds .*'1,5' in 2 rows"),
         ({"y": np.column_stack([Y, Y])}, "y must be one column"),
         ({"y": []}, "y has 0 rows"),
         ({"treatment": with_value(ARM, None)}, "treatment is missing in 2 rows"),
