@@ -75,6 +75,6 @@ def boost(
         )
         if loss >= previous * (1 - _LEAST_PROGRESS):
             break
-        previous = loss
+        previous = float(loss)
     n_arms = folds[0][0].n_arms
     return [Ensemble(*booster.collect(), n_arms, 1.0) for booster in boosters], residuals

@@ -110,7 +110,7 @@ def _responses(
 
     coefficients[-1] = unexplained(N_TRAITS) / count
     responses = coefficients[:N_TRAITS].copy()
-    for j in np.flatnonzero(responses.any(axis=1)):
+    for j in np.flatnonzero(responses.any(axis=1)).tolist():
         information = products[:, j, j] + 1e-3
         slope = unexplained(j) / information
         coefficients[j] = shrink(slope, residuals.design_effect / information, bases)
