@@ -106,7 +106,7 @@ class AssignmentForest(BaseEstimator, ABC):
                 "score needs treatment. To have a scikit-learn search pass it on, first call "
                 "sklearn.set_config(enable_metadata_routing=True)."
             )
-        trial = read_trial(y, treatment, propensity, sample_weight, X=X)
+        trial = read_trial(y, treatment, propensity, sample_weight, whole_trial=False, X=X)
         outcomes = self.predict_outcomes(X)
         check_length(len(outcomes), "X", trial.n_input_rows)
         sign = -1 if self._fitted.scale.spread < 0 else 1

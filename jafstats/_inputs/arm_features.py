@@ -32,6 +32,10 @@ def read_arm_features(values: Any, arms: Labels) -> list[ArmFeature]:
 def _by_arm(values: Any, arms: Labels) -> dict[Any, pd.Series]:
     if isinstance(values, Mapping) and all(map(pd.api.types.is_scalar, values.values())):
         values = pd.Series(values)
+    elif isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
+        values = pd.DataFrame(values)
+    elif isinstance(values, list | tuple | range | np.ndarray) and np.ndim(values) == 1:
+        values = [[value] for value in values]
     if isinstance(values, pd.Series):
         values = values.to_frame()
     table = read_table(values, "arm_features")

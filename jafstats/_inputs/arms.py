@@ -36,17 +36,20 @@ def read_arms(treatment: Any, kept: Flags) -> tuple[Labels, Ints]:
     labels, position = read_labels(treatment, "treatment")
     received = np.bincount(position[kept], minlength=len(labels)) > 0
     arms, arm = labels[received], (np.cumsum(received, dtype=np.int32) - 1)[position[kept]]
+    warn_of_look_alikes(arms.tolist(), "The arms")
+    return arms, arm
+
+
+def check_arm_count(arms: Labels, n_rows: int) -> None:
     if len(arms) < 2:
         raise ValueError(f"treatment has only one arm, {quote(arms)}. At least two are needed.")
-    if len(arms) > max(len(arm) / 2, 4):
+    if len(arms) > max(n_rows / 2, 4):
         raise ValueError(
-            f"treatment has {len(arms):,} distinct values in {len(arm):,} rows, so it looks "
+            f"treatment has {len(arms):,} distinct values in {n_rows:,} rows, so it looks "
             "continuous. Group its values into arms, for example with pandas.cut."
         )
     if len(arms) > MAX_ARMS:
         raise ValueError(f"treatment has {len(arms):,} arms; the limit is {MAX_ARMS:,}.")
-    warn_of_look_alikes(arms.tolist(), "The arms")
-    return arms, arm
 
 
 def label_array(labels: list[Any]) -> Labels:
@@ -93,7 +96,13 @@ def warn_of_look_alikes(labels: Iterable[Any], what: str) -> None:
 
 
 def _printed(label: Any) -> str:
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    # A dose of 0.1 that was stored as float32 must still be found as 0.1.
+    is_single = (
+        isinstance(label, float) and abs(label) < 2**24 and float(np.float32(label)) == label
+    )
+    return str(np.float32(label) if is_single else label)
 
 
 def _declared_order(column: pd.Series) -> list[Any] | None:

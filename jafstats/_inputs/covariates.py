@@ -19,7 +19,7 @@ KINDS = ("number", "boolean", "date", "duration", "ordered", "category")
 _KIND_OF_VALUES = (
     dict.fromkeys(NUMBER_TYPES, "number")
     | {"boolean": "boolean"}
-    | dict.fromkeys(["date", "datetime", "datetime64"], "date")
+    | dict.fromkeys(["date", "datetime", "datetime64", "period"], "date")
     | dict.fromkeys(["timedelta", "timedelta64"], "duration")
 )
 
@@ -167,6 +167,8 @@ def bin_edges(values: Floats) -> Floats:
 def as_numbers(column: pd.Series, name: Any) -> Floats:
     column = plain(column)
     kind = kind_of(column)
+    if value_type(column) == "period":
+        column = pd.Series(pd.PeriodIndex(column).to_timestamp())
     if kind == "date":
         column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
     if kind in ("date", "duration"):

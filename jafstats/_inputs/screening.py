@@ -38,10 +38,14 @@ def screen(table: Table, encoder: Encoder, codes: Codes, trial: Trial) -> None:
             warn_of_look_alikes(covariate.levels, f"In column {covariate.name!r}, the levels")
         if _is_id(covariate, column, trial.rows):
             warn(f"Column {covariate.name!r} looks like an ID: no two rows agree. Remove it if so.")
-    tiny = np.bincount(trial.arm) < _TINY_ARM
+    size, what = np.bincount(trial.arm), "rows"
+    if trial.n_groups < trial.n_rows:
+        cells = np.unique(trial.group.astype(np.int64) * trial.n_arms + trial.arm)
+        size, what = np.bincount(cells % trial.n_arms), "groups"
+    tiny = size < _TINY_ARM
     if tiny.any():
         warn(
-            f"The arms {quote(trial.arms[tiny])} have fewer than {_TINY_ARM} rows each, "
+            f"The arms {quote(trial.arms[tiny])} have fewer than {_TINY_ARM} {what} each, "
             "so their estimates say little."
         )
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jafstats._inputs.arms import read_arms
+from jafstats._inputs.arms import check_arm_count, read_arms
 from jafstats._inputs.propensity import read_propensity, warn_if_contradicted
 from jafstats._inputs.tables import check_aligned, check_length, read_column, read_numbers
 from jafstats._messages import refuse_rows
@@ -78,9 +78,14 @@ def read_trial(
     propensity: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    *,
+    whole_trial: bool = True,
     **also_aligned: Any,
 ) -> Trial:
-    """Check and encode a trial; `also_aligned` are further arguments whose index must agree."""
+    """Check and encode a trial; `also_aligned` are further arguments whose index must agree.
+
+    Rows that are not a `whole_trial`, such as a fold, may hold one arm or one row an arm.
+    """
     by_row = {"y": y, "treatment": treatment, "sample_weight": sample_weight, "groups": groups}
     by_row |= also_aligned
     check_aligned(by_row)
@@ -93,6 +98,8 @@ def read_trial(
     treatment = read_column(treatment, "treatment")
     check_length(len(treatment), "treatment", n)
     arms, arm = read_arms(treatment, kept)
+    if whole_trial:
+        check_arm_count(arms, len(arm))
     if propensity is None:
         probability = np.bincount(arm)[arm] / len(arm)
     else:

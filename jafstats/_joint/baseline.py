@@ -7,6 +7,7 @@ import numpy as np
 
 from jafstats._core.layout import Growth, draw_seeds, round_up
 from jafstats._forests.baseline import Baseline, TreeBaseline
+from jafstats._forests.model import Scale
 from jafstats._forests.tree_data import as_regression, by_arm
 from jafstats._inputs.training import Training
 from jafstats._joint.bagging import GrownTrees
@@ -26,6 +27,7 @@ _COVARIATE_SHARE = 0.7
 class BaselineFitter:
     kind: Any  # one of BASELINES, or a scikit-learn regressor
     control: int | None
+    scale: Scale
     threads: Threads
 
     def cross_fit(
@@ -41,7 +43,7 @@ class BaselineFitter:
         if isinstance(self.kind, str):
             return TreeBaseline(sum((each.ensembles for each in baselines), ())), fitted
         regressors = sum((each.regressors for each in baselines), ())
-        return ForeignBaseline(regressors, baselines[0].design), fitted
+        return ForeignBaseline(regressors, baselines[0].design, self.scale), fitted
 
     def fit(
         self, training: Training, outcome: Floats, chosen: Flags, rng: np.random.Generator
@@ -49,7 +51,7 @@ class BaselineFitter:
         trial = training.trial
         weight = trial.weight if self.kind in ("raw", "control") else _efficient_weight(training)
         if not isinstance(self.kind, str):
-            return fit_regressor(self.kind, training, outcome, weight, chosen, rng)
+            return fit_regressor(self.kind, training, self.scale, weight, chosen, rng)
         if self.kind == "control":
             chosen = chosen & (trial.arm == self.control)
         if self.kind == "none" or not chosen.any():

@@ -13,6 +13,7 @@ from jafstats._joint.bagging import MAX_MODEL_BYTES, GrownTrees, largest_model_b
 from jafstats._joint.baseline import BaselineFitter
 from jafstats._joint.clustering import Clustering, HeldOut
 from jafstats._joint.settings import JointSettings
+from jafstats._messages import describe_rows, warn
 from jafstats._parallel import Threads
 from jafstats._storage.checks import require, require_array
 from jafstats._typing import Codes, Floats, Ints
@@ -60,7 +61,7 @@ class JointFit:
         self._refuse_the_impossible(data)
 
         self.fold = trial.folds(settings.n_folds, rng)
-        self.baseline_fitter = BaselineFitter(settings.baseline, control, threads)
+        self.baseline_fitter = BaselineFitter(settings.baseline, control, self.scale, threads)
         self.baseline, self.fitted_baseline = self.baseline_fitter.cross_fit(
             training, self.standard, self.fold, rng
         )
@@ -126,6 +127,11 @@ class JointFit:
             data = replace(self.data, outcome=self.standard - baseline)
             scores = self.trees.out_of_bag(data, leaf_shrinkage, wanted, self.threads)
             estimates[trial.rows[wanted]] = self.scale.restore(scores + baseline[wanted, None])
+        if (lacking := np.isnan(estimates[trial.rows, 0])).any():
+            warn(
+                f"oob_outcomes_ is NaN in {describe_rows(lacking)}, which no tree could estimate "
+                "from other groups. Raise n_estimators or lower subsample."
+            )
         return estimates
 
     def _refuse_the_impossible(self, data: TreeData) -> None:

@@ -142,7 +142,7 @@ class JointAssignmentForest(AssignmentForest):
         """
         if self._scores.out_of_bag is None:
             raise AttributeError("oob_outcomes_ needs a forest fitted with out_of_bag=True.")
-        return self._scores.out_of_bag
+        return self._scores.out_of_bag.copy()
 
     @property
     def _scores(self) -> JointScores:

@@ -11,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from jafstats._core.binning import MISSING
+from jafstats._forests.model import Scale
 from jafstats._inputs.covariates import Encoder, as_numbers
 from jafstats._inputs.tables import Table
 from jafstats._inputs.training import Training
@@ -54,13 +55,14 @@ class ForeignBaseline:
 
     regressors: tuple[Any, ...]
     design: Design
+    scale: Scale
 
     def predict(self, codes: Codes, table: Table, rows: Ints) -> Floats:
         X = self.design.build(codes, table, rows)
         fitted = np.mean([np.ravel(each.predict(X)) for each in self.regressors], axis=0)
         if not np.isfinite(fitted).all():
             raise ValueError("The baseline regressor predicted missing or infinite values.")
-        return np.asarray(fitted, dtype=np.float64)
+        return np.asarray((fitted - self.scale.centre) / (self.scale.spread or 1), np.float64)
 
     def check(self, n_covariates: int) -> None:
         """Nothing to check: it never comes from a saved file."""
@@ -69,11 +71,12 @@ class ForeignBaseline:
 def fit_regressor(
     template: Any,
     training: Training,
-    outcome: Floats,
+    scale: Scale,
     weight: Floats,
     chosen: Flags,
     rng: np.random.Generator,
 ) -> ForeignBaseline:
+    """Fit y in its own units, which a model for counts needs."""
     regressor = clone(template)
     unseeded = [
         name
@@ -90,5 +93,5 @@ def fit_regressor(
         weights[key] = weight[chosen] / weight[chosen].mean()
     X = design.build(training.codes[:, chosen], training.table, training.trial.rows[chosen])
     with config_context(enable_metadata_routing=False):
-        regressor.fit(X, outcome[chosen], **weights)
-    return ForeignBaseline((regressor,), design)
+        regressor.fit(X, training.trial.y[chosen], **weights)
+    return ForeignBaseline((regressor,), design, scale)

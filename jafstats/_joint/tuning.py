@@ -120,7 +120,7 @@ class _Contest:
             raise ValueError("Cross-validation needs at least four groups or rows.")
         scale, standard = Scale.standardise(trial.y, trial.weight, True)
         with Threads(forest.n_jobs) as threads:
-            fitter = BaselineFitter("weighted", None, threads)
+            fitter = BaselineFitter("weighted", None, scale, threads)
             baseline = scale.restore(fitter.cross_fit(training, standard, fold, rng)[1])
         seed = int(rng.integers(2**63))
         return cls(clone(forest).set_params(random_state=seed), training, fold, baseline)

@@ -74,7 +74,7 @@ def fit_curves(covariates: tuple[Covariate, ...], residuals: Residuals) -> list[
         return np.asarray(sums - share * sums.sum(axis=2, keepdims=True))
 
     def evidence(sums: Floats) -> Floats:
-        return np.asarray((sums**2 / counts[:, None]).sum(axis=2) / residuals.design_effect)
+        return np.asarray((sums**2 / counts[:, None]).sum(axis=2))
 
     singles, prior = _single_terms(covariates, codes, n_arms)
     single_sums = contrasts(singles)
@@ -90,14 +90,14 @@ def fit_curves(covariates: tuple[Covariate, ...], residuals: Residuals) -> list[
         np.concatenate([singles.tables, products.tables])[used],
         np.zeros((len(used), n_arms)),
     )
-    values = curves.terms(codes[:, :: -(-codes.shape[1] // _ROWS_FOR_CORRELATIONS)])
+    values = curves.terms(residuals.sample(_ROWS_FOR_CORRELATIONS))
     values -= values.mean(axis=1, keepdims=True) if len(used) else 0
     covariance = values @ values.T / values.shape[1]
     folds, place = np.arange(len(counts))[:, None], np.searchsorted(used, chosen)
     coefficients = np.zeros((len(counts), len(used), n_arms))
     coefficients[folds, place] = _spike_and_slab(
         sums[folds, chosen] / counts[:, None],
-        counts / residuals.design_effect,
+        counts,
         covariance[place[:, :, None], place[:, None, :]],
         prior[chosen],
     )

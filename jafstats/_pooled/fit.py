@@ -40,7 +40,7 @@ class PooledFit:
 
     def run(self, standard: Floats) -> tuple[TreeBaseline, PooledScores]:
         """Fit an outcome of variance 1, for which higher is better."""
-        baseline, outcome = self._take_off_baseline(standard)
+        _, outcome = self._take_off_baseline(standard)
         spread = max(float(outcome.std()), 1e-6)
         outcome = outcome / spread
         raw = Residuals.of(self.data, outcome, self.fold)
@@ -69,7 +69,11 @@ class PooledFit:
             raw.n_arms,
         )
         offsets = scores.offsets + spread * means
-        return baseline, replace(scores, offsets=offsets, arm_factors=self._arm_factors(scores))
+        factors = _arm_factors(scores.predict(raw.sample(_ROWS_FOR_SIMILARITY)))
+        # The first baseline holds the effects of whichever arms were likely for a row. This one
+        # changes no assignment, but gives the outcomes their right level.
+        baseline, _ = self._take_off_baseline(standard - spread * (personal + means[raw.arm]))
+        return baseline, replace(scores, offsets=offsets, arm_factors=factors)
 
     def _split(self, held_out: Flags) -> list[tuple[Flags, TreeData]]:
         return [
@@ -126,14 +130,6 @@ class PooledFit:
             )
         return means
 
-    def _arm_factors(self, scores: PooledScores) -> Floats:
-        codes = self.training.codes
-        effects = scores.predict(codes[:, :: -(-codes.shape[1] // _ROWS_FOR_SIMILARITY)])
-        effects -= effects.mean(axis=0)
-        effects -= effects.mean(axis=1, keepdims=True)
-        variances, axes = leading_axes(effects / np.sqrt(len(effects)), _FACTORS_FOR_SIMILARITY)
-        return np.asarray(axes * np.sqrt(variances))
-
     def _by_row(self, by_fold: list[Floats]) -> Floats:
         values = np.empty((len(self.fold), *by_fold[0].shape[1:]))
         for rows, fold_values in zip(self.held_out, by_fold, strict=True):
@@ -141,9 +137,16 @@ class PooledFit:
         return values
 
 
+def _arm_factors(effects: Floats) -> Floats:
+    effects = effects - effects.mean(axis=0)
+    effects -= effects.mean(axis=1, keepdims=True)
+    variances, axes = leading_axes(effects / np.sqrt(len(effects)), _FACTORS_FOR_SIMILARITY)
+    return np.asarray(axes * np.sqrt(variances))
+
+
 def _stack(columns: Floats, residuals: Residuals, mean: float, strength: float) -> Floats:
     """Non-negative least squares on held-out predictions, with a weak Normal prior."""
-    weighted = columns.T * (residuals.weight / residuals.design_effect)
+    weighted = columns.T * residuals.weight
     root = np.linalg.cholesky(weighted @ columns + strength**2 * np.eye(columns.shape[1]))
     target = np.linalg.solve(root, weighted @ residuals.outcome + strength**2 * mean)
     return np.asarray(nnls(root.T, target)[0])

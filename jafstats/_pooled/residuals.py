@@ -20,7 +20,7 @@ _ROWS_AT_THE_CAP = 5000
 class Residuals:
     """Residuals of mean 0 in each arm, with weights that make noisier arms count for less.
 
-    The variance of an arm's weighted sum is about `design_effect` times its sum of weights.
+    The variance of an arm's weighted sum is about its sum of weights.
     """
 
     codes: Codes
@@ -29,29 +29,32 @@ class Residuals:
     fold: Ints
     outcome: Floats
     weight: Floats
-    design_effect: float
 
     @classmethod
     def of(cls, data: TreeData, outcome: Floats, fold: Ints) -> Self:
-        rough = cls(
-            data.codes, data.arm.astype(np.intp), data.n_arms, fold, outcome, data.weight, 1
-        )
-        centred = outcome - rough.arm_means(outcome)[rough.arm]
+        arm = data.arm.astype(np.intp)
+        rough = cls(data.codes, arm, data.n_arms, fold, outcome, data.weight)
+        centred = outcome - rough.arm_means(outcome)[arm]
         squares, overall = centred**2, max(float(np.mean(centred**2)), 1e-6)
-        size = np.bincount(rough.arm)
+        inflation = _design_effects(data, centred / np.sqrt(overall))
+        size = np.bincount(arm) / inflation
         # An arm's own mean takes up one of its rows, which is filled with the overall variance.
         variance = rough.arm_means(squares) + overall / size
         variance = np.maximum(shrink(variance, max(squares.var(), 1e-6) / size), overall / 10)
-        weight = data.weight / variance[rough.arm]
-        effect = _design_effect(data, weight * centred)
-        return replace(rough, outcome=centred, weight=weight, design_effect=effect)
+        return replace(rough, outcome=centred, weight=data.weight / (variance * inflation)[arm])
+
+    def sample(self, size: int) -> Codes:
+        """The covariates of some rows. Every n-th row would not do: rows may come in couples."""
+        n_rows = len(self.arm)
+        rows = np.random.default_rng(0).choice(n_rows, min(size, n_rows), replace=False)
+        return self.codes.take(np.sort(rows), axis=1)
 
     def arm_means(self, values: Floats) -> Floats:
         return np.bincount(self.arm, self.weight * values) / np.bincount(self.arm, self.weight)
 
     @cached_property
     def variance_of_means(self) -> Floats:
-        return self.design_effect / np.bincount(self.arm, self.weight)
+        return 1 / np.bincount(self.arm, self.weight)
 
     def sum_outside_folds(self, values: Floats) -> Floats:
         """For each fold and arm, the sum over that arm's rows in the other folds."""
@@ -74,10 +77,20 @@ def cap_heavy_tails(outcome: Floats, residuals: Residuals) -> Floats | None:
     return np.asarray(outcome - residuals.outcome + np.clip(residuals.outcome, -cap, cap))
 
 
-def _design_effect(data: TreeData, terms: Floats) -> float:
-    """How much uneven weights, and groups that move together, add to the variance of a sum."""
-    uneven = np.sum(data.weight**2) / data.weight.sum()
-    if data.units.largest_group == 1 or not terms.any():
-        return float(uneven)
-    cell = pd.factorize(data.units.group.astype(np.int64) * data.n_arms + data.arm)[0]
-    return float(uneven * max(np.sum(np.bincount(cell, terms) ** 2) / np.sum(terms**2), 1))
+def _design_effects(data: TreeData, standard: Floats) -> Floats:
+    """By arm, how much uneven weights and groups that move together add to its mean's variance."""
+    weight = data.weight
+    own = np.bincount(data.arm, weight**2)
+    if data.units.largest_group == 1:
+        return own / np.bincount(data.arm, weight)
+    # A cell is a group's rows in one arm. All arms share one correlation within cells, since an
+    # arm with few groups cannot show its own.
+    cell, key = pd.factorize(data.units.group.astype(np.int64) * data.n_arms + data.arm)
+
+    def over_pairs(values: Floats) -> Floats:
+        return np.asarray(np.bincount(cell, values) ** 2 - np.bincount(cell, values**2))
+
+    pairs, per_row = over_pairs(weight), 1 / np.bincount(cell, weight)
+    correlation = np.clip(per_row @ over_pairs(weight * standard) / (per_row @ pairs + 1e-9), 0, 1)
+    shared = correlation * np.bincount(key % data.n_arms, pairs)
+    return np.asarray((own + shared) / np.bincount(data.arm, weight))

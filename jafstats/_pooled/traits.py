@@ -41,7 +41,7 @@ class Traits:
         share = 1 / residuals.variance_of_means
         share /= share.sum()
         # Drafts depend on covariates only, so all folds' rows may describe them.
-        sample = draft.predict(codes[:, :: -(-len(arm) // _ROWS_FOR_AXES)])
+        sample = draft.predict(residuals.sample(_ROWS_FOR_AXES))
         centre = sample.mean(axis=0)
         projection, loadings = _principal_axes(sample - centre, share)
 
@@ -113,7 +113,7 @@ def _responses(
     for j in np.flatnonzero(responses.any(axis=1)).tolist():
         information = products[:, j, j] + 1e-3
         slope = unexplained(j) / information
-        coefficients[j] = shrink(slope, residuals.design_effect / information, bases)
+        coefficients[j] = shrink(slope, 1 / information, bases)
         responses[j] = coefficients[j] - np.average(coefficients[j], weights=count)
     return responses
 

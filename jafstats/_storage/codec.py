@@ -7,6 +7,7 @@ needs a new format version, with a migration in archive.py.
 import dataclasses
 import datetime
 import pkgutil
+from decimal import Decimal
 from typing import Any
 
 import narwhals as nw
@@ -65,10 +66,20 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         case np.ndarray() if not value.dtype.hasobject:
             arrays.append(np.ascontiguousarray(value))
             return ["array", len(arrays) - 1]
+        case np.ndarray():
+            return encode(value.tolist(), arrays)
         case pd.Interval():
             return ["interval", each([value.left, value.right, value.closed])]
         case datetime.date():
             return ["time" if isinstance(value, datetime.datetime) else "date", value.isoformat()]
+        case datetime.time():
+            return ["time_of_day", value.isoformat()]
+        case datetime.timedelta():
+            return ["duration", pd.Timedelta(value).value]
+        case pd.Period():
+            return ["period", [str(value), value.freqstr]]
+        case Decimal():
+            return ["decimal", str(value)]
         case pd.Index():
             levels = [value.get_level_values(k).to_numpy() for k in range(value.nlevels)]
             return ["index", each([levels, list(value.names)])]
@@ -139,6 +150,10 @@ _PLAIN: dict[str, Any] = {
     "interval": lambda parts: pd.Interval(*parts),
     "time": pd.Timestamp,
     "date": datetime.date.fromisoformat,
+    "time_of_day": datetime.time.fromisoformat,
+    "duration": pd.Timedelta,
+    "period": lambda parts: pd.Period(*parts),
+    "decimal": Decimal,
     "index": lambda parts: _index(*parts),
     "series": lambda parts: pd.Series(parts[0], parts[1], name=parts[2]),
     "frame": lambda parts: pd.DataFrame(*parts),

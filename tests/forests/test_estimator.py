@@ -56,6 +56,20 @@ def test_the_score_is_the_value_of_the_assignments(make_forest):
         forest.score(X, y, arm + 10)
 
 
+def test_a_fold_may_be_scored_with_one_row_an_arm_or_one_arm(make_forest):
+    X, y, arm = step_trial(n=600, n_arms=12)
+    forest, chances = make_forest().fit(X, y, arm), dict.fromkeys(range(12), 1 / 12)
+    assert np.isfinite([forest.score(X[:n], y[:n], arm[:n], chances) for n in (1, 12)]).all()
+
+
+def test_float32_arms_are_found_by_their_decimal_labels(make_forest):
+    X, y, arm = step_trial()
+    dose = (arm / 10).astype(np.float32)
+    forest = make_forest(control=0.1).fit(X, y, dose, dict.fromkeys([0, 0.1, 0.2], 1 / 3))
+    assert not forest.predict_effects(X)[:, 1].any()
+    assert np.isin(forest.predict(X), dose).all()
+
+
 def test_no_control_is_guessed(make_forest):
     X, y, arm = mixed_trial()
     with pytest.raises(ValueError, match="control=<its label>"):

@@ -30,6 +30,14 @@ def test_each_kind_of_covariate_can_carry_the_effect(make_forest, column):
     assert np.mean(make_forest().fit(table, y, arm).predict(table) == ROWS % 2) > 0.97
 
 
+def test_periods_are_dates():
+    days = pd.period_range("2020", periods=300)
+    codes = read_training(
+        {"period": days, "date": days.to_timestamp()}, Y, ARM, None, None, None
+    ).codes
+    assert codes[0].tolist() == codes[1].tolist()
+
+
 def test_an_ordered_category_is_binned_in_its_declared_order():
     size = pd.Categorical(np.array(["S", "L", "M"])[ROWS % 3], ["S", "M", "L"], ordered=True)
     assert read_training({"size": size}, Y, ARM, None, None, None).codes[0, :3].tolist() == [
@@ -103,4 +111,5 @@ def test_an_impossible_column_is_named(column, message):
 def test_a_column_that_follows_the_arm_by_chance_passes():
     _, y, _ = step_trial()
     group = np.arange(400) % 4
-    assert read_training(group[:, None], y, group, None, None, group).trial.n_arms == 4
+    with pytest.warns(TrialWarning, match="fewer than 5 groups"):
+        assert read_training(group[:, None], y, group, None, None, group).trial.n_arms == 4

@@ -3,11 +3,13 @@ import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, PoissonRegressor
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from small_trials import QUICK_FORESTS, mixed_trial, step_trial
 
+from jafstats import TrialWarning
+from jafstats._forests.model import Scale
 from jafstats._inputs.training import read_training
 from jafstats._joint.baseline import BaselineFitter
 from jafstats._parallel import Threads
@@ -19,7 +21,7 @@ def cross_fit(kind, X, y, arm):
     training, rng = read_training(X, y, arm, None, None, None), np.random.default_rng(0)
     with Threads(1) as threads:
         fold = training.trial.folds(5, rng)
-        return BaselineFitter(kind, 0, threads).cross_fit(training, y, fold, rng)[1]
+        return BaselineFitter(kind, 0, Scale(0, 1), threads).cross_fit(training, y, fold, rng)[1]
 
 
 @pytest.mark.parametrize(
@@ -59,6 +61,19 @@ def test_any_regressor_works_on_any_covariates_and_repeats(regressor):
         first.predict_outcomes(X), second.predict_outcomes(X.iloc[:, ::-1])
     )
     assert np.abs(first.predict_outcomes(X)[:, 1] - X["age"]).mean() < 1
+
+
+@pytest.mark.parametrize("maximize", [True, False])
+def test_a_regressor_sees_y_in_its_own_units(maximize):
+    X, _, arm = step_trial(n=1000)
+    y = np.random.default_rng(0).poisson(np.exp(2 + X[:, 1] / 2))
+    forest = make_forest(baseline=PoissonRegressor(alpha=0), maximize=maximize).fit(X, y, arm)
+    assert np.abs(forest.predict_outcomes(X)[:, 0] - np.exp(2 + X[:, 1] / 2)).mean() < 0.6
+
+
+def test_rows_without_an_out_of_bag_estimate_are_reported():
+    with pytest.warns(TrialWarning, match="NaN in 200 rows"):
+        make_forest(n_estimators=1, out_of_bag=True).fit(*step_trial())
 
 
 def test_out_of_bag_estimates_keep_nothing_of_a_rows_own_noise():

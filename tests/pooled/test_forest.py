@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from small_trials import QUICK_FORESTS, step_trial
 
+from jafstats import TrialWarning
 from jafstats.datasets import make_paper_trial
 
 make_forest = QUICK_FORESTS["pooled"]
@@ -22,6 +23,35 @@ def test_a_tiny_arm_with_a_lucky_mean_does_not_win():
     X, y = rng.normal(size=(4006, 3)), 0.4 * (arm == 3) + rng.normal(size=4006)
     y[arm == 8] += 0.8 - y[arm == 8].mean()
     assert np.mean(make_forest().fit(X, y, arm).predict(X) == 3) > 0.95
+
+
+def test_an_arm_of_one_lucky_group_does_not_win():
+    rng = np.random.default_rng(0)
+    group = np.minimum(np.arange(2100) // 5, 400)
+    arm = np.where(group == 400, 4, group % 4)
+    y = 0.5 * (arm == 2) + np.append(rng.normal(size=400), 1)[group] + rng.normal(size=2100)
+    X = rng.normal(size=(2100, 2))
+    with pytest.warns(TrialWarning, match="arms 4 have fewer than 5 groups"):
+        forest = make_forest().fit(X, y, arm, groups=group)
+    assert np.mean(forest.predict(X) == 2) > 0.9
+
+
+@pytest.mark.parametrize("uneven", ["propensities", "noise"])
+def test_outcomes_have_the_right_level(uneven):
+    rng = np.random.default_rng(0)
+    X = rng.choice([-1, 1], (8000, 1))
+    chance = 0.5 + 0.4 * X[:, 0] * (uneven == "propensities")
+    arm = (rng.random(8000) < chance).astype(int)
+    y = arm * (3 + 2 * X[:, 0]) + rng.normal(size=8000) * (1 + 3 * arm * (uneven == "noise"))
+    forest = make_forest().fit(X, y, arm, np.column_stack([1 - chance, chance]))
+    np.testing.assert_allclose(forest.predict_outcomes([[-1], [1]]), [[0, 1], [0, 5]], atol=0.3)
+
+
+def test_a_covariate_that_alternates_with_the_row_is_seen():
+    rng = np.random.default_rng(0)
+    X, arm = np.arange(4000)[:, None] % 2, rng.integers(0, 4, 4000)
+    y = X[:, 0] * (arm % 2) + rng.normal(size=4000)
+    assert make_forest().fit(X, y, arm).arm_similarity_.loc[0, 1] < -0.9
 
 
 def test_a_noisy_arm_needs_a_larger_lead_than_a_quiet_one():
@@ -106,6 +136,8 @@ def test_features_are_matched_by_label_in_every_form(error_with):
     for features in (
         dose[::-1],
         dose.to_dict(),
+        {"dose": dose.to_dict()},
+        dose.tolist()[:30],
         dose.to_numpy()[:30, None],
         pl.DataFrame({"arm": range(30, -1, -1), "dose": dose[::-1].tolist(), "same": [1] * 31}),
     ):

@@ -1,5 +1,7 @@
+import datetime
 import json
 import pickle
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -53,8 +55,12 @@ def test_saving_and_pickling_keep_everything(make_forest, tmp_path):
         [1, "é <b>", 2.5],
         pd.interval_range(0, 3),
         pd.date_range("2020", periods=3),
+        pd.to_timedelta([1, 2, 7], "D"),
+        pd.period_range("2020-01", periods=3, freq="M"),
+        [datetime.time(hour) for hour in (8, 12, 18)],
+        [Decimal("0.10"), Decimal(1), Decimal(2)],
     ],
-    ids=["integers", "floats", "mixed", "intervals", "dates"],
+    ids=lambda labels: type(labels[1]).__name__,
 )
 def test_labels_and_arm_features_come_back_as_they_were(labels, tmp_path):
     X, y, arm = step_trial()
