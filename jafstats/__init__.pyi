@@ -1,0 +1,22 @@
+from . import datasets as datasets
+from . import plots as plots
+from . import r_bridge as r_bridge
+from . import simulation as simulation
+from . import theory as theory
+from ._analysis.fitting import fit as fit
+from ._analysis.results import Results as Results
+from ._analysis.summary import Summary as Summary
+from ._decisions.allocation import Plan as Plan
+from ._decisions.allocation import allocate as allocate
+from ._evaluation.effects import arm_effects as arm_effects
+from ._evaluation.estimate import Estimate as Estimate
+from ._evaluation.value import PolicyValue as PolicyValue
+from ._evaluation.value import policy_value as policy_value
+from ._explanation.rule_tree import RuleTree as RuleTree
+from ._joint.forest import JointAssignmentForest as JointAssignmentForest
+from ._joint.tuning import tune as tune
+from ._messages import TrialWarning as TrialWarning
+from ._pooled.forest import PooledAssignmentForest as PooledAssignmentForest
+from ._storage.archive import load as load
+
+__version__: str
