@@ -14,6 +14,7 @@ from ._evaluation.value import PolicyValue as PolicyValue
 from ._evaluation.value import policy_value as policy_value
 from ._explanation.rule_tree import RuleTree as RuleTree
 from ._joint.forest import JointAssignmentForest as JointAssignmentForest
+from ._joint.tuning import Tuning as Tuning
 from ._joint.tuning import tune as tune
 from ._messages import TrialWarning as TrialWarning
 from ._pooled.forest import PooledAssignmentForest as PooledAssignmentForest
