@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         option = f"--{name.replace('_', '-')}"
         parser.add_argument(option, type=type(default), default=default, help=meaning)
     parser.add_argument("--n-arms", type=int, default=50, help="arms, the control included")
-    parser.add_argument("--n-repeats", type=int, default=200_000, help="cells to simulate")
+    parser.add_argument("--n-repetitions", type=int, default=200_000, help="cells to simulate")
     parser.add_argument("--seed", "--random-state", type=int, default=0, help="of the simulation")
     parser.add_argument("--as-printed", action="store_true", help="use the misprinted formulas")
     options = parser.parse_args(arguments)
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         table = verify(
             model,
             options.n_arms,
-            options.n_repeats,
+            options.n_repetitions,
             as_printed=options.as_printed,
             random_state=options.seed,
         )

@@ -111,8 +111,8 @@ def _simulate_arms(
 def _simulate_each(trials: dict[Any, tuple[NormalModel, int]], random_state: Seed) -> pd.DataFrame:
     rng, tables = generator(random_state), {}
     for x, (model, n_arms) in trials.items():
-        n_repeats = max(_SIMULATED_CELLS // (model.n_cells or 1), _FEWEST_TRIALS)
-        tables[x] = simulate(model, n_arms, n_repeats, random_state=rng)
+        n_repetitions = max(_SIMULATED_CELLS // (model.n_cells or 1), _FEWEST_TRIALS)
+        tables[x] = simulate(model, n_arms, n_repetitions, random_state=rng)
     return pd.concat(tables)
 
 

@@ -28,18 +28,18 @@ _RATIOS = {
 def simulate(
     model: NormalModel,
     n_arms: int,
-    n_repeats: int = 10_000,
+    n_repetitions: int = 10_000,
     *,
     random_state: Seed = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Draw `n_repeats` trials from the model and apply each rule to them.
+    """Draw `n_repetitions` trials from the model and apply each rule to them.
 
     In the paper's limit a trial is one cell, with α and γ revealed. The result has one row a
     quantity, and the columns `estimate` and `std_error`.
     """
     require_arms_to_differ(model)
-    n_arms, n_repeats = whole(n_arms, "n_arms", 2), whole(n_repeats, "n_repeats", 2)
+    n_arms, n_repetitions = whole(n_arms, "n_arms", 2), whole(n_repetitions, "n_repetitions", 2)
     n_means = n_arms * (model.n_cells or 1)
     if n_means > MAX_MEANS:
         raise ValueError(
@@ -48,14 +48,16 @@ def simulate(
         )
     rng, batch = generator(random_state), max(_MEANS_IN_A_BATCH // n_means, 1)
     sums, products = np.zeros(len(_MEASURES)), np.zeros((len(_MEASURES), len(_MEASURES)))
-    with progress_bar(n_repeats, "Simulating", flag(progress, "progress")) as bar:
-        for done in range(0, n_repeats, batch):
-            measures = _run_trials(model, n_arms, min(batch, n_repeats - done), rng)
+    with progress_bar(n_repetitions, "Simulating", flag(progress, "progress")) as bar:
+        for done in range(0, n_repetitions, batch):
+            measures = _run_trials(model, n_arms, min(batch, n_repetitions - done), rng)
             sums += measures.sum(axis=1)
             products += measures @ measures.T
             bar.update(measures.shape[1])
-    means = sums / n_repeats
-    return _tabulate(means, (products / n_repeats - np.outer(means, means)) / (n_repeats - 1))
+    means = sums / n_repetitions
+    return _tabulate(
+        means, (products / n_repetitions - np.outer(means, means)) / (n_repetitions - 1)
+    )
 
 
 def posterior_means(observed: Floats, model: NormalModel) -> Floats:

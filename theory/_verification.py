@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _STANDARD_ERRORS = 4
 _DEFAULT_CELLS = 10
-_FEWEST_REPEATS = 1000
+_FEWEST_REPETITIONS = 1000
 _COUNTLESS_ARMS = 1e30
 
 
@@ -32,7 +32,7 @@ def derive(finite: bool = False) -> "dict[str, Expr]":
 def verify(
     model: NormalModel,
     n_arms: int = 50,
-    n_repeats: int = 200_000,
+    n_repetitions: int = 200_000,
     *,
     as_printed: bool = False,
     random_state: Seed = None,
@@ -41,13 +41,16 @@ def verify(
     """Check each claim, in the paper's limit and at `model.n_cells` cells (10 if that is None).
 
     The result has one row a claim, and the columns `method`, `closed_form`, `estimate`,
-    `std_error` and `holds`. Each of the two simulations draws about `n_repeats` cells.
+    `std_error` and `holds`. Each of the two simulations draws about `n_repetitions` cells.
     `as_printed` puts the paper's two misprinted formulas in the place of the right ones.
     """
     from jafstats.theory import _symbolic
 
     require_arms_to_differ(model)
-    n_arms, n_repeats = whole(n_arms, "n_arms", 2), whole(n_repeats, "n_repeats", _FEWEST_REPEATS)
+    n_arms, n_repetitions = (
+        whole(n_arms, "n_arms", 2),
+        whole(n_repetitions, "n_repetitions", _FEWEST_REPETITIONS),
+    )
     n_cells, rng = model.n_cells or _DEFAULT_CELLS, generator(random_state)
     limit, finite = replace(model, n_cells=None), replace(model, n_cells=n_cells)
     rows = {}
@@ -56,7 +59,7 @@ def verify(
         if flag(as_printed, "as_printed") and each is limit:
             for name in exact.keys() & _symbolic.PRINTED.keys():
                 exact[name] = _evaluate(_symbolic.PRINTED[name], each)
-        n_trials = max(n_repeats // (each.n_cells or 1), _FEWEST_REPEATS)
+        n_trials = max(n_repetitions // (each.n_cells or 1), _FEWEST_REPETITIONS)
         simulated = simulate(each, n_arms, n_trials, random_state=rng, progress=progress)
         for name, value in exact.items():
             estimate, error = simulated.loc[name]

@@ -194,11 +194,11 @@ class Results:
         fit, sign = self._held_out, self._sign
         return budget.budget_curve(self._trial, fit, sign, cost, budget_per_row, alpha)
 
-    def importance(self, n_repeats: int = 3) -> pd.Series:
+    def importance(self, n_repetitions: int = 3) -> pd.Series:
         """The modelled value lost when arms are chosen with each covariate shuffled in turn."""
         weight = self._trial.weight[self._held_out.sample]
-        n_repeats = options.whole(n_repeats, "n_repeats")
-        return permutation_importance(self.forest, self._sample, weight, self._sign, n_repeats)
+        n_repetitions = options.whole(n_repetitions, "n_repetitions")
+        return permutation_importance(self.forest, self._sample, weight, self._sign, n_repetitions)
 
     def rule_tree(self, max_depth: int = 2, min_leaf_share: float = 0.02) -> RuleTree:
         """Distil the forest into at most 2^max_depth rules, none for a tiny share of the rows."""

@@ -9,7 +9,7 @@ from jafstats._typing import Floats
 
 
 def permutation_importance(
-    forest: Any, sample: pd.DataFrame, weight: Floats, sign: int, n_repeats: int
+    forest: Any, sample: pd.DataFrame, weight: Floats, sign: int, n_repetitions: int
 ) -> pd.Series:
     """The modelled outcome that is lost when arms are chosen with one covariate shuffled.
 
@@ -19,12 +19,12 @@ def permutation_importance(
     outcomes = sign * np.asarray(forest.predict_outcomes(sample))
     regret = outcomes.max(axis=1, keepdims=True) - outcomes
     lost = np.zeros(sample.shape[1])
-    for _ in range(n_repeats):
+    for _ in range(n_repetitions):
         order = rng.permutation(rows)
         for j, (_, column) in enumerate(sample.items()):
             shuffled = sample.copy(deep=False)
             shuffled.isetitem(j, column.iloc[order].set_axis(sample.index))
             chosen = (sign * np.asarray(forest.predict_outcomes(shuffled))).argmax(axis=1)
-            lost[j] += np.average(regret[rows, chosen], weights=weight) / n_repeats
+            lost[j] += np.average(regret[rows, chosen], weights=weight) / n_repetitions
     importance = pd.Series(lost, sample.columns.rename("covariate"), name="importance")
     return importance.sort_values(ascending=False, kind="stable")

@@ -35,11 +35,11 @@ def test_the_seed_decides_the_result():
     assert not first.equals(other)
 
 
-def test_memory_does_not_grow_with_the_repeats():
-    def peak(n_repeats):
+def test_memory_does_not_grow_with_the_repetitions():
+    def peak(n_repetitions):
         tracemalloc.start()
         try:
-            simulate(MODEL, 100, n_repeats, random_state=0)
+            simulate(MODEL, 100, n_repetitions, random_state=0)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -50,7 +50,7 @@ def test_memory_does_not_grow_with_the_repeats():
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="at most 4,000,000"):
         simulate(replace(MODEL, n_cells=10_000), 1000)
-    with pytest.raises(ValueError, match="n_repeats must be"):
+    with pytest.raises(ValueError, match="n_repetitions must be"):
         simulate(MODEL, 5, 1)
     with pytest.raises(TypeError, match="model must be"):
         simulate({"a": 1}, 5)

@@ -16,14 +16,14 @@ from jafstats.theory.__main__ import main
     ],
 )
 def test_every_claim_holds(model):
-    table = verify(model, n_arms=8, n_repeats=50_000, random_state=0)
+    table = verify(model, n_arms=8, n_repetitions=50_000, random_state=0)
     assert list(table.index[~table["holds"]]) == []
     assert set(table["method"]) == {"simulation", "quadrature", "algebra"}
 
 
 @pytest.mark.parametrize("d", ["2", "0.5"], ids=["imaginary root", "real root"])
 def test_the_misprinted_formulas_fail(d, capsys):
-    assert main(["--as-printed", "--d", d, "--n-arms", "5", "--n-repeats", "20000"]) == 1
+    assert main(["--as-printed", "--d", d, "--n-arms", "5", "--n-repetitions", "20000"]) == 1
     failed = [line for line in capsys.readouterr().out.splitlines() if line.endswith("FAILS")]
     assert [line.split("  ")[0] for line in failed] == [
         "Limit: utility recovery ratio",
@@ -32,7 +32,7 @@ def test_the_misprinted_formulas_fail(d, capsys):
 
 
 def test_the_command_succeeds_and_reads_its_flags(capsys):
-    assert main(["--b", "9", "--n-cells", "4", "--n-repeats", "2000", "--seed", "3"]) == 0
+    assert main(["--b", "9", "--n-cells", "4", "--n-repetitions", "2000", "--seed", "3"]) == 0
     printed = capsys.readouterr().out
     assert "b=9.0" in printed
     assert "N = 4: joint utility" in printed

@@ -99,7 +99,9 @@ held_out <- function(object, type = c("arm", "outcomes")) {
   table
 }
 
-covariate_importance <- function(object, n_repeats = 3) ask_results(object, "importance", n_repeats)
+covariate_importance <- function(object, n_repetitions = 3) {
+  ask_results(object, "importance", n_repetitions)
+}
 
 budget_curve <- function(object, cost, budget_per_row = NULL, level = 0.95) {
   if (!is.null(budget_per_row)) budget_per_row <- column(budget_per_row, "budget_per_row")

@@ -66,15 +66,15 @@ as_trial_plan <- function(recipe) {
   plan
 }
 
-simulate_model <- function(model, n_arms, n_repeats = 10000, random_state = NULL) {
+simulate_model <- function(model, n_arms, n_repetitions = 10000, random_state = NULL) {
   seed <- draw_seed(random_state)
-  run(py_call("theory.simulate", model_recipe(model), n_arms, n_repeats, random_state = seed))
+  run(py_call("theory.simulate", model_recipe(model), n_arms, n_repetitions, random_state = seed))
 }
 
-verify_model <- function(model, n_arms = 50, n_repeats = 200000, as_printed = FALSE,
+verify_model <- function(model, n_arms = 50, n_repetitions = 200000, as_printed = FALSE,
                          random_state = NULL) {
   run(py_call(
-    "theory.verify", model_recipe(model), n_arms, n_repeats,
+    "theory.verify", model_recipe(model), n_arms, n_repetitions,
     as_printed = as_printed, random_state = draw_seed(random_state)
   ))
 }

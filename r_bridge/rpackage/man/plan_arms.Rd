@@ -13,8 +13,8 @@ checks of the formulas by simulation and by algebra.
 plan_arms(model, n_rows, max_arms = NULL)
 plan_sample_size(model, n_arms, share)
 
-simulate_model(model, n_arms, n_repeats = 10000, random_state = NULL)
-verify_model(model, n_arms = 50, n_repeats = 200000, as_printed = FALSE,
+simulate_model(model, n_arms, n_repetitions = 10000, random_state = NULL)
+verify_model(model, n_arms = 50, n_repetitions = 200000, as_printed = FALSE,
              random_state = NULL)
 derive_formulas(finite = FALSE)
 }
@@ -23,7 +23,7 @@ derive_formulas(finite = FALSE)
 \item{n_rows}{The size of the trial.}
 \item{n_arms, max_arms}{The number of arms, and the most to consider.}
 \item{share}{The share of the oracle's gain to recover.}
-\item{n_repeats}{The number of draws.}
+\item{n_repetitions}{The number of draws.}
 \item{as_printed}{Whether to check the paper's misprinted formulas instead.}
 \item{random_state}{Python's seed. By default R draws it.}
 \item{finite}{Whether there are N cells, or the limit of many.}

@@ -24,7 +24,7 @@ arm_effects(object, control = NULL, level = 0.95, correction = "holm")
 
 held_out(object, type = c("arm", "outcomes"))
 
-covariate_importance(object, n_repeats = 3)
+covariate_importance(object, n_repetitions = 3)
 }
 \arguments{
 \item{object, x}{A fit of \code{\link{jaf}}.}
@@ -35,7 +35,7 @@ covariate_importance(object, n_repeats = 3)
 \item{control}{The arm to compare with; by default that of the fit.}
 \item{correction}{For testing many arms: \code{"holm"}, \code{"bonferroni"}, \code{"sidak"},
   \code{"hommel"}, \code{"fdr_bh"} or \code{"fdr_by"}.}
-\item{n_repeats}{How often to shuffle each covariate.}
+\item{n_repetitions}{How often to shuffle each covariate.}
 \item{\dots}{Graphical parameters for \code{plot}; otherwise it must be empty.}
 }
 \value{
