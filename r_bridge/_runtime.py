@@ -92,7 +92,7 @@ def _start() -> tuple[Any, Any]:
     r_version, rpy2_version = _find_r(), _find_rpy2()
     _check_versions(r_version, rpy2_version)
     try:
-        with warnings.catch_warnings():
+        with _keeping_library_path(), warnings.catch_warnings():
             # rpy2 remarks on such trifles as R's spelling of PWD.
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
             from rpy2 import rinterface
@@ -106,6 +106,18 @@ def _start() -> tuple[Any, Any]:
     base = rinterface.baseenv
     code = rinterface.parse(resources.files(__package__).joinpath("peers.R").read_text())
     return rinterface, base["eval"](code, base["new.env"](parent=base["baseenv"]()))
+
+
+@contextmanager
+def _keeping_library_path() -> Iterator[None]:
+    """rpy2 exports R's path, under which later Python workers may load the wrong libpython."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if before is not None:
+            os.environ["LD_LIBRARY_PATH"] = before
 
 
 def _find_r() -> str:

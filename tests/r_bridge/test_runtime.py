@@ -54,6 +54,13 @@ def test_an_rpy2_too_new_for_r_names_the_fix(r, rpy2, needed):
     _runtime._check_versions(r, "3.5.17")
 
 
+def test_starting_r_leaves_the_library_path_of_child_processes_alone(tmp_path):
+    need_bridge("ranger")
+    code = f"""{TRY_TO_START}
+    import os; os.system("echo $LD_LIBRARY_PATH")"""
+    assert run_python(code, tmp_path, LD_LIBRARY_PATH=str(tmp_path)).strip() == str(tmp_path)
+
+
 def test_the_version_of_r_is_read(tmp_path):
     need_r()
     assert _runtime._find_r() == run(["Rscript", "-e", "cat(format(getRversion()))"], tmp_path)
