@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jafstats._inputs.arms import read_arms, read_labels
+from jafstats._inputs.arms import check_arm_count, read_arms, read_labels
 from jafstats._inputs.tables import read_numbers, read_table
 from jafstats._messages import quote, warn
 from jafstats._typing import Floats, Ints
@@ -101,7 +101,8 @@ def _read_pilot(
         return columns[name]
 
     y = read_numbers(column(outcome, "outcome"), f"outcome {outcome!r}")
-    _, arm = read_arms(column(treatment, "treatment"), np.ones(len(y), dtype=bool))
+    arms, arm = read_arms(column(treatment, "treatment"), np.ones(len(y), dtype=bool))
+    check_arm_count(arms, len(y))
     cell = np.zeros(len(y), dtype=np.int64)
     for name in cells if isinstance(cells, list | tuple) else [cells]:
         labels, level = read_labels(column(name, "cells"), f"cells {name!r}")
