@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -63,10 +63,15 @@ class Threads:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         self.stop[0] = 1
-        self._pool.shutdown(cancel_futures=True)
+        # A task outside the core does not see `stop`, and Ctrl-C should not wait for its end.
+        self._pool.shutdown(wait=raised is not KeyboardInterrupt, cancel_futures=True)
         self._bar.close()
+
+    def start(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """Give one thread a task while the others serve `map`. The task must not call `map`."""
+        return self._pool.submit(task, *arguments)
 
     def map(
         self, task: Callable[[Item], Result], items: Sequence[Item], stage: str = "Fitting"

@@ -1,5 +1,6 @@
 """The pooled forest's steps, in order. docs/pooled-forest.md derives them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -48,32 +49,27 @@ class PooledFit:
         capped = None if is_binary else cap_heavy_tails(outcome, raw)
         calm = raw if capped is None else Residuals.of(self.data, capped, self.fold)
 
+        # Curves and traits mostly hold the GIL, so they run beside boosting, which does not.
+        smooth = self.threads.start(self._smooth_traits, calm)
+        stumps = self._boost(boosting.STUMPS, calm)
+        stepped = self.threads.start(self._traits, stumps, calm)
         # The deep trees see the outcome as it is, so effects that live in the tails are not lost.
-        stumps, trees = self._boost(boosting.STUMPS, calm), self._boost(boosting.TREES, raw)
+        trees = self._boost(boosting.TREES, raw)
+        deep = self._traits(trees, raw, self.threads.map)
         if not any(ensemble.n_splits for ensemble in stumps + trees):
             warn(
                 "No tree found a split, so the assignments say little beyond the best single arm. "
                 "The trial may be too small, or its covariates or outcome may not vary."
             )
-        curves = fit_curves(self.training.encoder.covariates, calm)
-        drafts = [self._traits(stumps, calm), self._traits(trees, raw), self._traits(curves, calm)]
+        drafts = [stepped.result(), deep, smooth.result()]
 
         weights, personal = self._weigh(drafts, raw)
         means = self._arm_means(outcome - personal, None if capped is None else outcome - capped)
-        scores = PooledScores.combine(
-            [
-                (traits, spread * draft_weights / len(draft))
-                for draft, draft_weights in zip(drafts, weights, strict=True)
-                for traits in draft
-            ],
-            raw.n_arms,
-        )
-        offsets = scores.offsets + spread * means
-        factors = _arm_factors(scores.predict(raw.sample(_ROWS_FOR_SIMILARITY)))
+        scores = self.threads.start(_combine, drafts, spread * weights, spread * means, raw)
         # The first baseline holds the effects of whichever arms were likely for a row. This one
         # changes no assignment, but gives the outcomes their right level.
         baseline, _ = self._take_off_baseline(standard - spread * (personal + means[raw.arm]))
-        return baseline, replace(scores, offsets=offsets, arm_factors=factors)
+        return baseline, scores.result()
 
     def _split(self, held_out: Flags) -> list[tuple[Flags, TreeData]]:
         return [
@@ -104,12 +100,16 @@ class PooledFit:
         ]
         return boosting.boost(folds, recipe, self.rng, self.threads)[0]
 
-    def _traits(self, drafts: list[Ensemble] | list[Curves], residuals: Residuals) -> list[Traits]:
-        return self.threads.map(
-            lambda fold: Traits.learn(drafts[fold], residuals, fold, self.bases),
-            range(len(drafts)),
-            "Pooling arms",
-        )
+    def _smooth_traits(self, residuals: Residuals) -> list[Traits]:
+        return self._traits(fit_curves(self.training.encoder.covariates, residuals), residuals)
+
+    def _traits(
+        self, drafts: list[Ensemble] | list[Curves], residuals: Residuals, apply: Callable = map
+    ) -> list[Traits]:
+        def learn(fold: int) -> Traits:
+            return Traits.learn(drafts[fold], residuals, fold, self.bases)
+
+        return list(apply(learn, range(len(drafts))))
 
     def _weigh(self, drafts: list[list[Traits]], raw: Residuals) -> tuple[Floats, Floats]:
         """Each draft's weights for its parts, and their held-out fit for the arm received."""
@@ -135,6 +135,19 @@ class PooledFit:
         for rows, fold_values in zip(self.held_out, by_fold, strict=True):
             values[rows] = fold_values
         return values
+
+
+def _combine(
+    drafts: list[list[Traits]], weights: Floats, means: Floats, residuals: Residuals
+) -> PooledScores:
+    weighted = [
+        (traits, draft_weights / len(draft))
+        for draft, draft_weights in zip(drafts, weights, strict=True)
+        for traits in draft
+    ]
+    scores = PooledScores.combine(weighted, residuals.n_arms)
+    factors = _arm_factors(scores.predict(residuals.sample(_ROWS_FOR_SIMILARITY)))
+    return replace(scores, offsets=scores.offsets + means, arm_factors=factors)
 
 
 def _arm_factors(effects: Floats) -> Floats:
