@@ -21,7 +21,9 @@ lint: .venv/lint.installed
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy jafstats
 
 vignettes: .venv/test.installed
-	$(BIN)/python vignettes/build.py README.md vignettes/*.md
+	mkdir -p build/r
+	if command -v R >/dev/null; then R CMD INSTALL --library=build/r r_bridge/rpackage; fi
+	R_LIBS="$(CURDIR)/build/r:$$R_LIBS" $(BIN)/python vignettes/build.py $(OPTIONS) README.md vignettes/*.md
 
 clean:
 	rm -rf .venv build dist jafstats.egg-info jafstats/_core/*.so
