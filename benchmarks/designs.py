@@ -178,7 +178,7 @@ def changed(
     return lambda rng: replace(design(rng), **changes)
 
 
-YARDSTICK: dict[str, Callable[[np.random.Generator], Design]] = {
+COMPARED_WITH_PEERS: dict[str, Callable[[np.random.Generator], Design]] = {
     "paper_10_high_noise": partial(paper, 9, 10, 20),
     "paper_30_high_noise": partial(paper, 29, 10, 20),
     "paper_50_high_noise": partial(paper, 49, 10, 20),
@@ -201,7 +201,7 @@ FURTHER: dict[str, Callable[[np.random.Generator], Design]] = {
     "unequal_arms": changed(smooth, arm_shares=1 / np.arange(1, 41)),
     "small_trial": changed(unrelated, n=500, noise_sd=1.0),
 }
-DESIGNS = YARDSTICK | FURTHER
+DESIGNS = COMPARED_WITH_PEERS | FURTHER
 
 
 def draw(name: str, rep: int, designs: dict = DESIGNS) -> Trial:
