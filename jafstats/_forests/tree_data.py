@@ -31,7 +31,7 @@ def by_arm(training: Training, outcome: Floats) -> TreeData:
 
 
 def by_cluster(data: TreeData, cluster: Ints) -> TreeData:
-    """A cluster's probability is the sum of its arms'."""
+    """Rows keep their weights, so a cluster is a fixed mixture of its arms."""
     with np.errstate(divide="ignore"):  # a fold may leave a cluster without rows
         cluster_scale = 1 / np.bincount(cluster, 1 / data.arm_scale)
     return replace(

@@ -105,7 +105,7 @@ def tune(
 
 @dataclass(frozen=True)
 class _Contest:
-    """Folds, a seed and an outcome model that all candidates share, so that only they differ."""
+    """Folds, a seed and a baseline that all candidates share, so that only they differ."""
 
     forest: JointAssignmentForest
     training: Training
