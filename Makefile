@@ -14,7 +14,7 @@ test: .venv/test.installed
 lint: .venv/lint.installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/cython-lint cython_src/jafstats/_core/*.p[xy][dx]
+	PATH="$(BIN):$$PATH" cython-lint cython_src/jafstats/_core/*.p[xy][dx]
 	@# mypy cannot follow the mapping of theory/ and r_bridge/, so it reads a copy laid out as installed.
 	rm -rf build/typed && mkdir -p build/typed
 	cp -R jafstats build/typed/ && cp -R theory r_bridge build/typed/jafstats/
