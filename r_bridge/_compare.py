@@ -2,17 +2,18 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 import jafstats
+from jafstats._evaluation import held_out
 from jafstats._evaluation.arm_tables import index_of
 from jafstats._evaluation.cross_fitting import Study, copy_with, cross_fit, is_maximizing
 from jafstats._evaluation.estimate import as_row
-from jafstats._evaluation.value import PolicyValue, evaluate, warn_if_few_match
+from jafstats._evaluation.value import PolicyValue, warn_if_few_match
 from jafstats._inputs.arms import find_arm
 from jafstats._inputs.options import flag, generator, whole
 from jafstats._inputs.training import read_training
@@ -122,10 +123,15 @@ def compare(
         start = time.perf_counter()
         fits[name] = cross_fit(estimator, study, fold, generator(seed), progress)
         seconds[name] = time.perf_counter() - start
-    policies = {name: fit.assigned for name, fit in fits.items()}
-    policies[_BEST_ARM] = next(iter(fits.values())).best_arm[fold]
+    # One outcome model for all, so that the values differ by the assignments alone.
     outcomes = np.mean([fit.outcomes for fit in fits.values()], axis=0)
-    values = {name: evaluate(trial, policy, outcomes) for name, policy in policies.items()}
+    fits = {name: replace(fit, outcomes=outcomes) for name, fit in fits.items()}
+    first = next(iter(fits))
+    sign = 1 if is_maximizing(contenders[first]) else -1
+    policies = {name: fit.assigned for name, fit in fits.items()}
+    policies[_BEST_ARM] = fits[first].best_arm[fold]
+    values = {name: held_out.rule_value(trial, fit, sign) for name, fit in fits.items()}
+    values[_BEST_ARM] = held_out.best_arm_value(trial, fits[first], sign)
     warn_if_few_match(min(values.values(), key=lambda value: value.effective_sample_size))
 
     table = _tabulate(trial, policies, values, means).assign(seconds=pd.Series(seconds))

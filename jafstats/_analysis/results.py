@@ -82,14 +82,12 @@ class Results:
     @cached_property
     def value(self) -> PolicyValue:
         """Of the learned rule. The target is the mean true value of the folds' rules."""
-        return self._learned_value(self._held_out.assigned, self._held_out.sample_outcomes)
+        return held_out.rule_value(self._trial, self._held_out, self._sign)
 
     @cached_property
     def best_arm_value(self) -> PolicyValue:
         """Of giving each fold the arm that is best for all, judging by the other folds."""
-        fit = self._held_out
-        means = np.average(fit.sample_outcomes, axis=1, weights=self._trial.weight[fit.sample])
-        return self._learned_value(fit.best_arm[fit.fold], means[:, None])
+        return held_out.best_arm_value(self._trial, self._held_out, self._sign)
 
     @cached_property
     def gain_over_best_arm(self) -> Estimate:
@@ -213,7 +211,7 @@ class Results:
 
         by_fold = np.array([route(distil(each), self._codes) for each in fit.sample_outcomes])
         assigned = by_fold[fit.fold, np.arange(len(fit.fold))]
-        value = self._learned_value(assigned, fit.sample_outcomes)
+        value = held_out.rule_value(self._trial, replace(fit, assigned=assigned), self._sign)
         gain = held_out.gain(value, self.best_arm_value, self._sign)
         root = distil(self._outcomes(self._sample))
         return RuleTree(value, gain, root, self.arms, self._terms, self._encoder, self._codes)
@@ -225,10 +223,6 @@ class Results:
     @property
     def _sign(self) -> int:
         return 1 if is_maximizing(self.forest) else -1
-
-    def _learned_value(self, assigned: Ints, chosen_on: Floats) -> PolicyValue:
-        doubt = held_out.close_calls(self._sign * chosen_on)
-        return evaluate(self._trial, assigned, self._held_out.outcomes, close_calls=doubt)
 
     def _outcomes(self, covariates: pd.DataFrame) -> Floats:
         order = locate(self._trial.arms.tolist(), list(self.forest.arms_))

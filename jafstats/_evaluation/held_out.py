@@ -5,12 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from jafstats._evaluation.cross_fitting import CrossFit
 from jafstats._evaluation.estimate import Estimate
-from jafstats._evaluation.value import PolicyValue
+from jafstats._evaluation.value import PolicyValue, evaluate
+from jafstats._inputs.trial import Trial
 from jafstats._typing import Floats
 
 _IMAGINED_MATCHES = 2
 _CLOSE_IN_STANDARD_ERRORS = 1.5
+
+
+def rule_value(trial: Trial, fit: CrossFit, sign: int) -> PolicyValue:
+    doubt = close_calls(sign * fit.sample_outcomes)
+    return evaluate(trial, fit.assigned, fit.outcomes, close_calls=doubt)
+
+
+def best_arm_value(trial: Trial, fit: CrossFit, sign: int) -> PolicyValue:
+    means = np.average(fit.sample_outcomes, axis=1, weights=trial.weight[fit.sample])
+    doubt = close_calls(sign * means[:, None])
+    return evaluate(trial, fit.best_arm[fit.fold], fit.outcomes, close_calls=doubt)
 
 
 def close_calls(outcomes: Floats) -> float:

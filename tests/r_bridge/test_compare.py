@@ -26,7 +26,7 @@ class Rule(BaseEstimator):
         return np.outer(np.asarray(X)[:, 2] - self.threshold, [0, -1, 1])
 
     def predict(self, X):
-        return self.predict_outcomes(X).argmax(axis=1)
+        return (self.predict_outcomes(X) * (1 if self.maximize else -1)).argmax(axis=1)
 
 
 def test_the_table_matches_a_calculation_by_hand():
@@ -49,6 +49,27 @@ def test_the_table_matches_a_calculation_by_hand():
     assert found.assigned["late"].tolist() == late.tolist()
     ax = found.plot(Figure().subplots())
     assert ax.lines[1].get_xdata()[0] == pytest.approx(expected["difference"])
+
+
+class HighestMean(Rule):
+    def fit(self, X, y, treatment, **design):
+        self.arms_ = np.unique(treatment)
+        self.means_ = np.bincount(treatment, y) / np.bincount(treatment)
+        return self
+
+    def predict_outcomes(self, X):
+        return np.tile(self.means_, (len(X), 1))
+
+
+@pytest.mark.parametrize("maximize", [True, False])
+def test_errors_double_in_variance_where_noise_decides_the_arm(maximize):
+    """Two arms with the same mean, so that whichever leads in a fold does so by chance."""
+    y, arm = np.random.default_rng(0).normal(size=900), np.arange(900) % 2
+    y -= (np.bincount(arm, y) / 450)[arm]
+    learner, chances = HighestMean(maximize=maximize), {0: 0.5, 1: 0.5}
+    found = compare(TRIAL.X, y, arm, chances, estimators={"a": learner}, random_state=0)
+    of_a_fixed_policy = np.sqrt(2 / 900)
+    np.testing.assert_allclose(found.table["value_std_error"], 2**0.5 * of_a_fixed_policy, rtol=0.1)
 
 
 def test_equal_estimators_get_the_same_folds_and_seeds():
