@@ -5,8 +5,9 @@ temporary folder; in Python, `__file__` is the Markdown file. As in a console, t
 expression is shown, unless the block draws. What follows a block in an `output` fence, or as a link
 to figures/NAME-N.png, is rewritten; a figure's alt text is kept.
 
-    <!-- needs: R grf -->    anywhere: skip the file if R or one of these R packages is lacking
-    <!-- not run -->         on the line before a block: leave the block alone
+    <!-- needs: R ranger -->     anywhere: skip the file if R or one of these R packages is lacking
+    <!-- not run -->             on the line before a block: leave the block alone
+    <!-- block needs: grf -->    there too: if it is lacking, --check runs the other blocks
 
 --check sets the environment variable VIGNETTE_CHECK, so that slow code can choose a small size.
 """
@@ -113,9 +114,10 @@ def run_r(blocks: list[re.Match[str]], path: Path) -> Iterator[Result]:
 RUNNERS = {"python": run_python, "r": run_r}
 
 
-def lacking(source: str) -> list[str]:
+def lacking(source: str, marker: str) -> list[str]:
     """The declared needs that this machine does not meet."""
-    needs = re.findall(r"[\w.]+", " ".join(re.findall(r"<!-- needs:(.*?)-->", source)))
+    declared = " ".join(re.findall(rf"<!-- {marker}:(.*?)-->", source))
+    needs = list(dict.fromkeys(re.findall(r"[\w.]+", declared)))
     if needs and not shutil.which("Rscript"):
         return ["R"]
     probe = 'quit(status = !nzchar(system.file(package = "{}")))'
@@ -164,8 +166,12 @@ def rewrite(source: str, path: Path, results: dict[re.Match[str], Result]) -> No
 
 def build(path: Path, check: bool) -> str:
     source = path.read_text(encoding="utf-8")
-    if needs := lacking(source):
+    of_blocks = lacking(source, "block needs")
+    if needs := lacking(source, "needs") or ([] if check else of_blocks):
         return f"skipped, for lack of {', '.join(needs)}"
+    if of_blocks:
+        run_blocks(re.sub("<!-- block needs:.*?-->", "<!-- not run -->", source), path)
+        return f"ok, without the blocks that need {', '.join(of_blocks)}"
     results = run_blocks(source, path)
     if not check:
         if path.read_text(encoding="utf-8") != source:

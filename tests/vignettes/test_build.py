@@ -97,6 +97,14 @@ def test_check_rewrites_nothing_and_reports_each_file(build, tmp_path):
     assert not list(tmp_path.rglob("*.png"))
 
 
+def test_a_block_with_unmet_needs_is_left_out_of_a_check_and_stops_a_rebuild(build):
+    page = "<!-- block needs: grf -->\n```python\n1 / 0\n```\n"
+    pages = {"vignettes/a.md": page, "vignettes/b.md": page + "\n```python\nx\n```\n"}
+    checked = build(pages, "--check", PATH="").stdout
+    assert checked == "a.md: ok, without the blocks that need R\nb.md: FAILED\n"
+    assert build(pages, PATH="").stdout.count("skipped, for lack of R") == 2
+
+
 @needs_r
 def test_r_blocks_share_one_process(build, tmp_path):
     first, second = "<!-- needs: R stats -->\n```r\nx <- 6\n```", "```r\nx * 7\nplot(x)\n```"
