@@ -1,7 +1,7 @@
 """Do 95% intervals cover their targets, and how often is a gain claimed where there is none?
 
-    python benchmarks/coverage.py fixed      # policies chosen in advance
-    python benchmarks/coverage.py learned    # jafstats.fit with the pooled forest
+    python benchmarks/intervals.py fixed      # policies chosen in advance
+    python benchmarks/intervals.py learned    # jafstats.fit with the pooled forest
 
 Each finished repetition is appended to a file in --folder, so a stopped run resumes.
 """
