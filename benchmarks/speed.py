@@ -21,7 +21,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 
 from jafstats import JointAssignmentForest, PooledAssignmentForest, r_bridge
 from jafstats._core.growing import grow_trees
@@ -74,7 +75,13 @@ def peers() -> None:
     def policy_forest() -> None:
         from econml.policy import DRPolicyForest
 
-        forest = DRPolicyForest(n_estimators=1000, **COMMON)
+        # Its default nuisance models run a search, which would take most of the time.
+        forest = DRPolicyForest(
+            model_regression=HistGradientBoostingRegressor(random_state=0),
+            model_propensity=DummyClassifier(),
+            n_estimators=1000,
+            **COMMON,
+        )
         forest.fit(problem.y, problem.arm, X=problem.X).predict(problem.X_new)
 
     ours = {name: seconds(partial(problem.solve, make())) for name, make in OURS.items()}
@@ -106,7 +113,13 @@ def arms() -> None:
 
 
 def threads() -> None:
-    for name, n_rows, repeats in (("joint", 5000, 5), ("pooled", 5000, 7), ("pooled", 100_000, 3)):
+    cases = [
+        ("joint", 5000, 7),
+        ("pooled", 5000, 21),
+        ("pooled", 20_000, 7),
+        ("pooled", 100_000, 3),
+    ]
+    for name, n_rows, repeats in cases:
         problem = Problem(n_rows)
         one, two = (seconds(partial(problem.solve, OURS[name](n_jobs=n)), repeats) for n in (1, 2))
         print(f"{name}, {n_rows:,} rows: {one:.3f} s on one, {two:.3f} s on two, {one / two:.2f} ×")
