@@ -29,7 +29,7 @@ def paper_settings() -> dict[str, Callable[..., SimulatedTrial]]:
 
 
 def paper_methods() -> dict[str, Method]:
-    """The paper's four methods, grf also with known propensities, and the pooled forest."""
+    """The paper's four methods, two more calls of grf, and the pooled forest."""
     in_r = partial(Method, n_test_rows=_TEST_ROWS_IN_R)
     grf = partial(MultiArmCausalForest, _N_TREES, control=0)
     joint = partial(jafstats.JointAssignmentForest, _N_TREES, control=0)
@@ -39,6 +39,10 @@ def paper_methods() -> dict[str, Method]:
             grf(options=_AUTHORS_OPTIONS, estimate_propensity=True), settings=["high_noise_50"]
         ),
         "grf": in_r(grf()),
+        # With 100 arms, grf's default of five rows an arm in each child allows no split.
+        "grf_unstabilized": in_r(
+            grf(options={"stabilize.splits": False}), settings=["high_noise_100"]
+        ),
         "joint": Method(joint(), _tune_joint_forest),
         "joint_clustered": Method(joint(n_arm_clusters="auto"), _tune_joint_forest),
         "pooled": Method(jafstats.PooledAssignmentForest(control=0)),
