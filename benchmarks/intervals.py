@@ -197,7 +197,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--repetitions", type=int, help="2,000 if fixed and 500 if learned")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--folder", type=Path, default=Path("build/coverage"))
     parser.add_argument("--jobs", type=int, default=1)
     asked = parser.parse_args()

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from jafstats._evaluation.cross_fitting import CrossFit
 from jafstats._evaluation.estimate import Estimate
@@ -12,7 +13,6 @@ from jafstats._inputs.trial import Trial
 from jafstats._typing import Floats
 
 _IMAGINED_MATCHES = 2
-_CLOSE_IN_STANDARD_ERRORS = 1.5
 
 
 def rule_value(trial: Trial, fit: CrossFit, sign: int) -> PolicyValue:
@@ -27,17 +27,18 @@ def best_arm_value(trial: Trial, fit: CrossFit, sign: int) -> PolicyValue:
 
 
 def close_calls(outcomes: Floats) -> float:
-    """The share of rows whose best arm is in doubt, from (n_folds, n_rows, n_arms) predictions.
+    """The chance that a row's best arm leads by luck, from (n_folds, n_rows, n_arms) estimates.
 
     Each fold judges a rule that the others taught, and teaches theirs in turn. Where noise decides
-    the arm, the folds' errors therefore move together, and their sum has about twice the variance
+    the arm, the folds' errors therefore move together, and their sum has up to twice the variance
     that independent folds would have. Where the arm is clear, they are independent. The fits leave
     out one fold each, so their spread is a jackknife for the lead of the best arm.
     """
     best = outcomes.mean(axis=0).argmax(axis=1)
     lead = outcomes[:, np.arange(len(best)), best, None] - outcomes
     error = np.sqrt((len(outcomes) - 1) * lead.var(axis=0))
-    return float((lead.mean(axis=0) < _CLOSE_IN_STANDARD_ERRORS * error).any(axis=1).mean())
+    z = np.divide(lead.mean(axis=0), error, out=np.full_like(error, np.inf), where=error > 0)
+    return float(1 - ndtr(z).prod(axis=1).mean())
 
 
 def gain(value: PolicyValue, other: PolicyValue, sign: int, *, learned: bool = True) -> Estimate:

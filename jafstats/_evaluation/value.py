@@ -38,7 +38,7 @@ class PolicyValue(Estimate):
     _trial: Trial = field(repr=False)
     _influence: Floats = field(repr=False)  # each row's share of the estimate's error
     _leverage: Floats = field(repr=False)  # the weight of each row's outcome in the estimate
-    _shared_variance: float = field(repr=False)  # what folds that learn from each other add
+    _echo: Floats = field(repr=False)  # the noise that counts again, through other folds' rules
 
     def __sub__(self, other: "PolicyValue") -> Estimate:
         if not isinstance(other, PolicyValue):
@@ -55,7 +55,7 @@ class PolicyValue(Estimate):
         if not (influence.any() or leverage.any()):  # the policies coincide
             freedom = self.degrees_of_freedom
         variance = _variance(self._trial, influence)
-        variance += min(self._shared_variance + other._shared_variance, variance)
+        variance += min(_variance(self._trial, self._echo - other._echo), variance)
         return Estimate(self.estimate - other.estimate, math.sqrt(variance), freedom)
 
 
@@ -134,10 +134,10 @@ def evaluate(
     influence = weight * (under_policy - estimate) + correction
     if not trial.propensity_known:
         influence -= _explained_by_shares(trial, correction)
-    shared_variance = close_calls * _variance(trial, correction - weight * correction.sum())
+    echo = math.sqrt(close_calls) * (correction - weight * correction.sum())
     return PolicyValue(
         estimate=estimate,
-        std_error=math.sqrt(_variance(trial, influence) + shared_variance),
+        std_error=math.sqrt(_variance(trial, influence) + _variance(trial, echo)),
         degrees_of_freedom=_degrees_of_freedom(trial, leverage),
         method=method,
         n_matched=int(np.count_nonzero(match)),
@@ -145,7 +145,7 @@ def evaluate(
         _trial=trial,
         _influence=influence,
         _leverage=leverage,
-        _shared_variance=shared_variance,
+        _echo=echo,
     )
 
 

@@ -62,14 +62,16 @@ class HighestMean(Rule):
 
 
 @pytest.mark.parametrize("maximize", [True, False])
-def test_errors_double_in_variance_where_noise_decides_the_arm(maximize):
-    """Two arms with the same mean, so that whichever leads in a fold does so by chance."""
+def test_errors_grow_where_noise_decides_the_arm(maximize):
+    """Two arms with the same mean, so that a lead is luck with a chance of one half."""
     y, arm = np.random.default_rng(0).normal(size=900), np.arange(900) % 2
     y -= (np.bincount(arm, y) / 450)[arm]
     learner, chances = HighestMean(maximize=maximize), {0: 0.5, 1: 0.5}
     found = compare(TRIAL.X, y, arm, chances, estimators={"a": learner}, random_state=0)
     of_a_fixed_policy = np.sqrt(2 / 900)
-    np.testing.assert_allclose(found.table["value_std_error"], 2**0.5 * of_a_fixed_policy, rtol=0.1)
+    np.testing.assert_allclose(
+        found.table["value_std_error"], 1.5**0.5 * of_a_fixed_policy, rtol=0.1
+    )
 
 
 def test_equal_estimators_get_the_same_folds_and_seeds():
