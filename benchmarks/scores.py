@@ -1,8 +1,9 @@
 """How good are the assignments? Scores are shares of the oracle's gain over random assignment.
 
-    python benchmarks/scores.py [peers] [fresh] [sizes] [features] [joint]
+    python benchmarks/scores.py [peers] [further] [fresh] [sizes] [features] [joint]
 
 The defaults were chosen on repetitions 100 to 119, which no table here uses.
+`further` needs R and grf.
 """
 
 import argparse
@@ -13,9 +14,10 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
-from designs import DESIGNS, changed, draw, share_of_oracle_gain
+from designs import DESIGNS, FURTHER, changed, draw, share_of_oracle_gain
 
 import jafstats
+from jafstats.r_bridge import MultiArmCausalForest
 
 PEER_SCORES = Path(__file__).with_name("results") / "peer-scores.csv"
 FRESH = range(1000, 1020)
@@ -31,6 +33,16 @@ def measure(forest: str, name: str, rep: int, options: dict, n: int | None) -> d
     predicted = outcomes - outcomes.mean(axis=1, keepdims=True)
     slope = (predicted * trial.means_test[:, model.arms_]).sum() / (predicted**2).sum()
     return {"score": share_of_oracle_gain(trial, model.predict(trial.X_test)), "slope": slope}
+
+
+def measure_grf(name: str, rep: int, stabilize: bool) -> float:
+    trial = draw(name, rep)
+    # grf's tree seeds follow its seed, so repetitions need seeds far apart.
+    grf = MultiArmCausalForest(
+        500, options={"stabilize.splits": stabilize}, random_state=100_000 * rep
+    )
+    grf.fit(trial.X, trial.y, trial.arm, dict(enumerate(trial.propensity)))
+    return share_of_oracle_gain(trial, grf.predict(trial.X_test))
 
 
 def repeat(
@@ -50,6 +62,27 @@ def peers() -> dict[str, dict[str, str]]:
     for column, forest in (("joint", JOINT), ("pooled", POOLED)):
         trials = zip(scores["design"], scores["rep"], strict=True)
         scores[column] = [measure(forest, name, rep, {}, None)["score"] for name, rep in trials]
+    return beside_best_peer(scores, list(names))
+
+
+def further() -> dict[str, dict[str, str]]:
+    """grf, the best of the peers, on the designs that have no stored scores."""
+    rows = [
+        {
+            "design": name,
+            "rep": rep,
+            "grf": measure_grf(name, rep, True),
+            "grf_unstabilized": measure_grf(name, rep, False),
+            "joint": measure(JOINT, name, rep, {}, None)["score"],
+            "pooled": measure(POOLED, name, rep, {}, None)["score"],
+        }
+        for rep in FRESH[:6]
+        for name in FURTHER
+    ]
+    return beside_best_peer(pd.DataFrame(rows), ["grf", "grf_unstabilized"])
+
+
+def beside_best_peer(scores: pd.DataFrame, names: list[str]) -> dict[str, dict[str, str]]:
     tables = dict(list(scores.groupby("design", sort=False)))
     tables["mean"] = scores.groupby("rep").mean(numeric_only=True)
     return {
@@ -111,7 +144,7 @@ def print_table(rows: dict[str, dict[str, str]]) -> None:
 
 
 TABLES: dict[str, Callable[[], dict]] = {
-    f.__name__: f for f in (peers, fresh, sizes, features, joint)
+    f.__name__: f for f in (peers, further, fresh, sizes, features, joint)
 }
 
 if __name__ == "__main__":
@@ -121,7 +154,8 @@ if __name__ == "__main__":
         "--resume", metavar="FOLDER", help="keep finished fits here, and reuse them"
     )
     arguments = parser.parse_args()
-    measure = joblib.Memory(arguments.resume, verbose=0).cache(measure)
+    memory = joblib.Memory(arguments.resume, verbose=0)
+    measure, measure_grf = memory.cache(measure), memory.cache(measure_grf)
     for chosen in arguments.tables or TABLES:
         print(f"\n{chosen}\n")
         print_table(TABLES[chosen]())
