@@ -117,11 +117,13 @@ def threads() -> None:
         ("joint", 5000, 7),
         ("pooled", 5000, 21),
         ("pooled", 20_000, 7),
-        ("pooled", 100_000, 3),
+        ("pooled", 100_000, 5),
     ]
     for name, n_rows, repeats in cases:
         problem = Problem(n_rows)
-        one, two = (seconds(partial(problem.solve, OURS[name](n_jobs=n)), repeats) for n in (1, 2))
+        tasks = [partial(problem.solve, OURS[name](n_jobs=n)) for n in (1, 2)]
+        # In turns, so that a drift in the machine's speed falls on both.
+        one, two = np.median([[seconds(task, 1) for task in tasks] for _ in range(repeats)], axis=0)
         print(f"{name}, {n_rows:,} rows: {one:.3f} s on one, {two:.3f} s on two, {one / two:.2f} ×")
 
 
@@ -163,8 +165,9 @@ def scale() -> None:
         *((name, shape, {}) for shape in ((50_000, 3, 1000), (5000, 500, 50)) for name in OURS),
     ]
     for name, shape, options in cases:
-        # A process of its own, so that the peak of memory is this case's.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        # A process of its own, so that the peak of memory is this case's. A spawned one would
+        # inherit its parent's peak.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
             outcome = process.submit(run_alone, name, shape, options).result()
         print(f"{name} {options or ''}, (rows, covariates, arms) = {shape}: {outcome}", flush=True)
 
@@ -178,7 +181,7 @@ def run_alone(name: str, shape: tuple[int, int, int], options: dict) -> str:
     taken = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     report = (
-        f"{taken:.1f} s, peak {peak:.2f} GiB, {megabytes(forest):.0f} MB saved, score {score:.3f}"
+        f"{taken:.1f} s, peak {peak:.2f} GiB, {megabytes(forest):.1f} MB saved, score {score:.3f}"
     )
     if shape[0] == 1_000_000:
         report += f"; assigning all rows {seconds(partial(forest.predict, problem.X), 1):.1f} s"
