@@ -158,4 +158,7 @@ if __name__ == "__main__":
     measure, measure_grf = memory.cache(measure), memory.cache(measure_grf)
     for chosen in arguments.tables or TABLES:
         print(f"\n{chosen}\n")
-        print_table(TABLES[chosen]())
+        try:
+            print_table(TABLES[chosen]())
+        except ImportError as error:
+            print(f"Not run. {error}")
