@@ -76,7 +76,7 @@ def further() -> dict[str, dict[str, str]]:
             "joint": measure(JOINT, name, rep, {}, None)["score"],
             "pooled": measure(POOLED, name, rep, {}, None)["score"],
         }
-        for rep in FRESH[:6]
+        for rep in FRESH[:5]
         for name in FURTHER
     ]
     return beside_best_peer(pd.DataFrame(rows), ["grf", "grf_unstabilized"])
