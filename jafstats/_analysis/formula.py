@@ -110,8 +110,8 @@ def _columns_of(terms: Terms, table: pd.DataFrame) -> list[Any]:
 def _look_up(name: Any, table: pd.DataFrame) -> pd.Series:
     if name not in table:
         raise ValueError(
-            f"data has no column {name!r}, which the formula names; it has {quote(table, 12)}. "
-            "Put a name with spaces or signs between backticks."
+            f"data has no column {name!r}; it has {quote(table, 12)}. "
+            "In a formula, put a name with spaces or signs between backticks."
         )
     return table[name]
 

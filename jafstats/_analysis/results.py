@@ -174,6 +174,7 @@ class Results:
         by: Any = None,
     ) -> allocation.Plan:
         """`jafstats.allocate` for the rows of `data`; `by` may name one of its columns."""
+        _require_labels(cost=cost, capacity=capacity, min_share=min_share)
         if isinstance(by, str):
             by = Terms((by,), ()).evaluate(data)[by]
             by = by.set_axis(index_of(data, len(by)))
@@ -189,6 +190,7 @@ class Results:
 
         By default, 21 budgets run from the cheapest arm's cost to all that the rule would spend.
         """
+        _require_labels(cost=cost)
         fit, sign = self._held_out, self._sign
         return budget.budget_curve(self._trial, fit, sign, cost, budget_per_row, alpha)
 
@@ -242,3 +244,10 @@ class Results:
         """Rows of weight 0 took no part, so their entries are missing."""
         table = table.set_axis(self._trial.rows).reindex(range(len(self._index)))
         return table.set_axis(self._index)
+
+
+def _require_labels(**by_arm: Any) -> None:
+    """The caller sees no columns here, so would have to guess the order of a bare sequence."""
+    for name, values in by_arm.items():
+        if not hasattr(values, "keys") and np.ndim(values) > 0:
+            raise TypeError(f"{name} must name its arms: pass a mapping from each arm's label.")

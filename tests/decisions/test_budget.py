@@ -40,3 +40,13 @@ def test_the_curve_follows_the_true_gain(sign):
     assert whole == pytest.approx(sign * (results.value - results.evaluate("none")).estimate)
     with pytest.raises(ValueError, match="cheapest arm costs 0"):
         results.budget_curve(COST, -1)
+
+
+def test_results_refuse_numbers_that_do_not_name_their_arms():
+    trial = make_trial(300)
+    fitted = jafstats.fit("y ~ x", trial, "arm", estimator=CellMeans(), random_state=0)
+    with pytest.raises(TypeError, match="cost must name its arms"):
+        fitted.budget_curve([0, 1, 3])
+    for name in ("cost", "capacity", "min_share"):
+        with pytest.raises(TypeError, match=f"{name} must name its arms"):
+            fitted.allocate(trial, **{name: np.array([0, 1, 3])})
