@@ -92,7 +92,10 @@ def test_only_close_calls_widen_the_interval(effect, lowest, highest):
     results = fit(make_trial(effect=effect, seed=1))
     as_if_fixed = results.evaluate(results.held_out["assigned"])
     assert results.value.estimate == as_if_fixed.estimate
-    assert lowest < results.value.std_error / as_if_fixed.std_error < highest
+    ratio = results.value.std_error / as_if_fixed.std_error
+    assert lowest < ratio < highest
+    doubt = close_calls(results._held_out.sample_outcomes)
+    assert ratio == pytest.approx(np.sqrt(1 + doubt), rel=0.02)
 
 
 def test_equal_doubt_widens_a_difference_by_the_same_factor():
